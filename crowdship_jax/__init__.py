@@ -1,0 +1,1 @@
+"""Crowdsourced delivery routing in JAX."""

@@ -1,0 +1,1 @@
+"""The two environments on the routing core."""

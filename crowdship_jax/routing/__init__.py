@@ -1,0 +1,1 @@
+"""The routing core: pure JAX, written for one instance; callers `vmap` it."""

@@ -1,0 +1,85 @@
+"""A problem as a pytree of fixed shapes."""
+
+from __future__ import annotations
+
+import jax
+import jax.numpy as jnp
+from flax import struct
+from jax import Array
+from jax.typing import ArrayLike
+
+NEVER = 1e9  # stands for "no limit" and "no road"; finite, so that differences stay numbers
+
+
+@struct.dataclass
+class Instance:
+    """Nodes are numbered pickups, deliveries, courier origins, then destinations.
+
+    The first two kinds are the stops. Times are float32 minutes from the problem's start. Padding
+    is masked out; it follows the real requests and couriers and holds harmless finite values.
+    """
+
+    points: Array  # [node, 2] in distance units; [node, 3] in space with the haversine metric
+    minutes: Array | None  # [node, node] with the matrix metric, row = from
+    earliest: Array  # [stop]
+    latest: Array  # [stop] service must be finished by then
+    service: Array  # [stop]
+    weight: Array  # [request]
+    backup_cost: Array  # [request] 0 for padding
+    backup_approach: Array  # [request] the backup vehicle's minutes from its depot to the pickup
+    backup_ride: Array  # [request] and from there to the delivery
+    request_mask: Array  # [request]
+    courier_mask: Array  # [courier] like all down to `fixed_cost`
+    has_destination: Array
+    start: Array
+    end: Array
+    capacity: Array
+    pace: Array  # minutes for one unit of `distance`
+    pay: Array  # a minute
+    fixed_cost: Array
+    curvature: Array  # [] 1 / the Earth's radius with the haversine metric
+    time_tolerance: Array  # [] minutes by which float32 may overshoot a limit that is met exactly
+    load_tolerance: Array  # [] the same for loads
+    metric: str = struct.field(pytree_node=False, default="euclidean")
+
+    @property
+    def num_requests(self) -> int:
+        """Padding included, as for `num_couriers`."""
+        return self.weight.shape[-1]
+
+    @property
+    def num_couriers(self) -> int:
+        return self.start.shape[-1]
+
+    def origin(self, courier: ArrayLike) -> Array:
+        return 2 * self.num_requests + jnp.asarray(courier)
+
+    def destination(self, courier: ArrayLike) -> Array:
+        return self.origin(courier) + self.num_couriers
+
+    def span(self, offsets: list[Array]) -> Array:
+        """The distance between points that lie `offsets` apart, one array for each axis."""
+        if self.metric == "manhattan":
+            return jnp.abs(offsets[0]) + jnp.abs(offsets[1])
+        chord = jnp.sqrt(sum(offset * offset for offset in offsets))
+        if self.metric == "euclidean":
+            return chord
+        # The series of 2R asin(chord / 2R): exact in float32 up to 3,000 km, and it vectorises.
+        bend = jnp.square(chord * self.curvature)
+        return chord * (1 + bend * (1 / 24 + bend * (3 / 640 + bend * (5 / 7168))))
+
+    def distance(self, source: ArrayLike, target: ArrayLike) -> Array:
+        """From node to node, broadcast. The end of an open route is at no distance."""
+        if self.minutes is not None:
+            distance = self.minutes[source, target]
+        else:
+            offset = self.points[source] - self.points[target]
+            distance = self.span([offset[..., axis] for axis in range(offset.shape[-1])])
+        courier = target - self.destination(0)
+        is_open_end = (courier >= 0) & ~self.has_destination[jnp.maximum(courier, 0)]
+        return jnp.where(is_open_end, 0.0, distance)
+
+
+def stack(instances: list[Instance]) -> Instance:
+    """Instances of one padded size as a batch for `jax.vmap`."""
+    return jax.tree.map(lambda *leaves: jnp.stack(leaves), *instances)

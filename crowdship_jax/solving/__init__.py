@@ -1,0 +1,1 @@
+"""From problems to checked plans: padding, budgets, devices."""
