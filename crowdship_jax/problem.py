@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from crowdship_jax.clock import Clock
 
 TOLERANCE = 1e-6
 EARTH_RADIUS = {"km": 6371.0088, "mi": 3958.7613}
@@ -49,6 +51,8 @@ class Problem:
     fixed_cost: np.ndarray
     backup: Backup
     name: str = ""
+    clock: Clock = field(default_factory=Clock)  # how the user wrote times
+    notes: tuple[str, ...] = ()  # how the file was read, such as which columns were used
 
     @property
     def num_requests(self) -> int:
@@ -57,6 +61,23 @@ class Problem:
     @property
     def num_couriers(self) -> int:
         return len(self.courier_ids)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Problem {self.name!r}: {self.num_requests} requests, {self.num_couriers} couriers>"
+        )
+
+    def origin(self, courier: ArrayLike) -> np.ndarray:
+        return 2 * self.num_requests + np.asarray(courier, int)
+
+    def destination(self, courier: ArrayLike) -> np.ndarray:
+        return self.origin(courier) + self.num_couriers
+
+    def request_id(self, stop: int) -> str:
+        return self.request_ids[stop % self.num_requests]
+
+    def stop_type(self, stop: int) -> str:
+        return "pickup" if stop < self.num_requests else "delivery"
 
     @cached_property
     def pace(self) -> np.ndarray:
