@@ -1,0 +1,112 @@
+"""Random problems drawn on the device, as in section 4.1.1 of the paper."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from itertools import accumulate
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.routing.instance import NEVER, Instance
+
+
+@dataclass(frozen=True)
+class Generator:
+    """Call it with a key. Pairs bound uniform draws; units are miles, minutes and dollars."""
+
+    requests: int = 50
+    couriers: int = 22
+    side: float = 6.0  # of the square, with the backup vehicle's depot at its centre
+    availability: tuple[float, float] = (60.0, 120.0)
+    weight: tuple[float, float] = (2.0, 7.0)
+    ready: tuple[float, float] = (0.0, 0.0)  # the earliest pickup
+    window: tuple[float, float] = (100.0, 120.0)  # from then to the latest delivery
+    service: float = 1.0
+    capacity: float = 10.0
+    speed: float = 10.0
+    pay: float = 0.17
+    fixed_cost: float = 0.0
+    backup_speed: float = 20.0
+    backup_pay: float = 1.13
+    smaller_share: float = 0.0  # of the problems have fewer requests and couriers, and padding
+
+    def __post_init__(self) -> None:
+        for name in ("requests", "couriers", "side", "speed", "backup_speed"):
+            if not getattr(self, name) > 0:
+                raise CrowdshipError(
+                    f"generator.{name} must be above 0, not {getattr(self, name)}."
+                )
+        for name in ("service", "capacity", "pay", "fixed_cost", "backup_pay"):
+            if not getattr(self, name) >= 0:
+                raise CrowdshipError(
+                    f"generator.{name} must be 0 or more, not {getattr(self, name)}."
+                )
+        if not 0 <= self.smaller_share <= 1:
+            raise CrowdshipError("generator.smaller_share must lie between 0 and 1.")
+        for name in ("availability", "weight", "ready", "window"):
+            bounds = tuple(getattr(self, name))  # TOML and JSON give lists, which do not hash
+            if len(bounds) != 2 or not 0 <= bounds[0] <= bounds[1] < NEVER:
+                raise CrowdshipError(
+                    f"generator.{name} must be [low, high], both 0 or more, not {list(bounds)}."
+                )
+            object.__setattr__(self, name, bounds)
+
+    def __call__(self, key: Array) -> Instance:
+        requests, couriers = self.requests, self.couriers
+        # One draw for everything: each call to the random generator is costly to compile.
+        counts = [4 * requests + 2 * couriers, requests, requests, requests, couriers, 3]
+        draws = jnp.split(jax.random.uniform(key, (sum(counts),)), list(accumulate(counts[:-1])))
+        places = (draws[0].reshape(-1, 2) - 0.5) * self.side
+        ready = _between(self.ready, draws[2])
+        request_mask, courier_mask = self._masks(draws[5])
+
+        pickups, deliveries, origins = jnp.split(places, [requests, 2 * requests])
+        approach, ride, back = (
+            jnp.linalg.norm(offset, axis=-1) * 60 / self.backup_speed
+            for offset in (pickups, deliveries - pickups, deliveries)
+        )
+        trip = self.backup_pay * (approach + ride + back + self.service)
+
+        def each_courier(value: float) -> Array:
+            return jnp.full(couriers, value, jnp.float32)
+
+        return Instance(
+            points=jnp.concatenate([places, origins]),
+            minutes=None,
+            earliest=jnp.concatenate([ready, jnp.zeros(requests)]),
+            latest=jnp.concatenate(
+                [jnp.full(requests, NEVER), ready + _between(self.window, draws[3])]
+            ),
+            service=jnp.full(2 * requests, self.service, jnp.float32),
+            weight=_between(self.weight, draws[1]),
+            backup_cost=jnp.where(request_mask, trip, 0.0),
+            backup_approach=approach,
+            backup_ride=ride,
+            request_mask=request_mask,
+            courier_mask=courier_mask,
+            has_destination=jnp.zeros(couriers, bool),
+            start=each_courier(0.0),
+            end=_between(self.availability, draws[4]),
+            capacity=each_courier(self.capacity),
+            pace=each_courier(60 / self.speed),
+            pay=each_courier(self.pay),
+            fixed_cost=each_courier(self.fixed_cost),
+            curvature=jnp.float32(0),
+            time_tolerance=jnp.float32(1e-4),
+            load_tolerance=jnp.float32(1e-5),
+        )
+
+    def _masks(self, draws: Array) -> tuple[Array, Array]:
+        """Smaller problems keep 0.7 to 1.5 times the couriers a request, and favour the tiny."""
+        is_smaller = draws[0] < self.smaller_share
+        share = _between((0.2, 1.0), draws[1]) ** 2
+        requests = jnp.where(is_smaller, share, 1) * self.requests
+        couriers = jnp.where(is_smaller, share * _between((0.7, 1.5), draws[2]), 1) * self.couriers
+        return jnp.arange(self.requests) < requests, jnp.arange(self.couriers) < couriers
+
+
+def _between(bounds: tuple[float, float], uniform: Array) -> Array:
+    return bounds[0] + (bounds[1] - bounds[0]) * uniform
