@@ -1,0 +1,117 @@
+"""Choosing devices and joining hosts. JAX is imported late, so that `--help` stays quick."""
+
+from __future__ import annotations
+
+import argparse
+import collections
+from collections.abc import Sequence
+from typing import Any
+
+from crowdship_jax.errors import CrowdshipError
+
+JOIN_SECONDS = 300  # for all hosts to start
+HEARTBEAT_SECONDS = 30  # of silence, after which a host counts as lost
+INSTALL_HINTS = {
+    "gpu": "Install the project's `cuda` extra and check the driver, or use --device cpu.",
+    "tpu": "Install the project's `tpu` extra on a TPU machine, or use --device cpu.",
+}
+
+
+def add_device_arguments(parser: argparse.ArgumentParser, *, hosts: bool = True) -> None:
+    group = parser.add_argument_group("devices")
+    group.add_argument(
+        "--device",
+        type=str.lower,
+        choices=["auto", "cpu", "gpu", "tpu"],
+        default="auto",
+        help="the kind to use; all visible ones share the work (default: the best there is)",
+    )
+    if not hosts:
+        return
+    group.add_argument("--coordinator", metavar="HOST:PORT", help="join hosts: process 0's address")
+    group.add_argument("--num-processes", type=int, metavar="N", help="how many processes join")
+    group.add_argument("--process-id", type=int, metavar="I", help="this one's number, from 0")
+    group.add_argument(
+        "--detect-cluster",
+        action="store_true",
+        help="let JAX find the three values above from Slurm, Open MPI, Kubernetes or Cloud TPU",
+    )
+
+
+def devices_from_arguments(args: argparse.Namespace) -> list[Any]:
+    """Join hosts if the flags ask for it, and return the devices of all. Call before using JAX."""
+    if hasattr(args, "coordinator"):
+        join_hosts(args.coordinator, args.num_processes, args.process_id, args.detect_cluster)
+    return select_devices(args.device)
+
+
+def select_devices(kind: str = "auto") -> list[Any]:
+    """All devices of that kind. The first local one becomes JAX's default."""
+    import jax
+
+    if kind == "auto":
+        return jax.devices()
+    try:
+        devices = jax.devices(kind)
+    except RuntimeError as error:
+        hint = INSTALL_HINTS.get(kind, "Check JAX_PLATFORMS.")
+        raise CrowdshipError(f"--device {kind}: JAX finds no {kind.upper()}. {hint}") from error
+    if devices != jax.devices():
+        jax.config.update("jax_default_device", jax.local_devices(backend=kind)[0])
+    return devices
+
+
+def describe_devices(devices: Sequence[Any]) -> str:
+    """Such as "8 × NVIDIA H100 on 2 hosts"."""
+    kinds = collections.Counter(device.device_kind for device in devices)
+    hosts = len({device.process_index for device in devices})
+    text = ", ".join(f"{count} × {kind}" for kind, count in kinds.items())
+    return text if hosts == 1 else f"{text} on {hosts} hosts"
+
+
+def join_hosts(
+    coordinator: str | None, num_processes: int | None, process_id: int | None, detect: bool
+) -> None:
+    """With no arguments set, this does nothing and opens no connection."""
+    if not detect and coordinator is None and num_processes is None and process_id is None:
+        return
+    _check_host_flags(coordinator, num_processes, process_id, detect)
+    import jax
+
+    # JAX's preemption service would take SIGTERM away from the run, which saves on it.
+    jax.config.update("jax_enable_preemption_service", False)
+    is_loopback = (coordinator or "").startswith(("127.", "localhost:", "[::1]:"))
+    try:
+        jax.distributed.initialize(
+            coordinator,
+            num_processes,
+            process_id,
+            cluster_detection_method=None if detect else "deactivate",
+            coordinator_bind_address=coordinator if is_loopback else None,
+            initialization_timeout=JOIN_SECONDS,
+            heartbeat_timeout_seconds=HEARTBEAT_SECONDS,
+        )
+    except (RuntimeError, ValueError) as error:
+        raise CrowdshipError(
+            f"Cannot join the other hosts: {error} "
+            "Check --coordinator, --num-processes and --process-id on each."
+        ) from error
+
+
+def _check_host_flags(
+    coordinator: str | None, num_processes: int | None, process_id: int | None, detect: bool
+) -> None:
+    if not detect and None in (coordinator, num_processes, process_id):
+        raise CrowdshipError(
+            "To join hosts, give --coordinator, --num-processes and --process-id together, "
+            "or --detect-cluster."
+        )
+    if coordinator is not None:
+        host, _, port = coordinator.rpartition(":")
+        if not (host and port.isdecimal() and 0 < int(port) < 2**16):
+            raise CrowdshipError(f"--coordinator must be HOST:PORT, not {coordinator!r}.")
+    if num_processes is not None and not 0 <= (process_id or 0) < num_processes:
+        raise CrowdshipError(
+            f"--process-id {process_id} does not fit --num-processes {num_processes}: "
+            "processes are numbered from 0."
+        )

@@ -1,0 +1,1 @@
+"""Deep Q-learning for any environment that meets `envs.interface.Environment`."""

@@ -1,0 +1,127 @@
+"""Orbax checkpoints of a whole run. A checkpoint takes its name only once it is complete."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import orbax.checkpoint as ocp
+
+from crowdship_jax.dqn.history import History
+from crowdship_jax.dqn.step import TrainState
+from crowdship_jax.errors import CrowdshipError
+
+VERSION = 1
+
+
+def latest_checkpoint(folder: Path) -> Path | None:
+    complete = [path for path in folder.glob("*") if path.name.isdecimal()]
+    return max(complete, key=lambda path: int(path.name), default=None)
+
+
+def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
+    """Write `folder/<step>`, then drop the older ones. Every host calls this."""
+    path = folder.resolve() / str(int(state.step))
+    record = {
+        "version": VERSION,
+        "rows": history.rows,
+        "best_cost": None if history.best_params is None else history.best_cost,
+    }
+    contents = ocp.args.Composite(
+        arrays=ocp.args.PyTreeSave(_named_arrays({"state": state, "best": history.best_params})),
+        record=ocp.args.JsonSave(record),
+    )
+    try:
+        with ocp.Checkpointer(ocp.CompositeCheckpointHandler()) as checkpointer:
+            checkpointer.save(path, contents)
+    except (OSError, ValueError) as error:  # TensorStore reports a full disk as ValueError
+        raise CrowdshipError(
+            f"{path}: cannot write the checkpoint: {_cause(error)}. "
+            "Free some space, then go on with --resume."
+        ) from error
+    finally:
+        drop_stale_checkpoints(folder)
+
+
+def drop_stale_checkpoints(folder: Path) -> None:
+    """All but the latest, and whatever an interrupted save left."""
+    if jax.process_index() == 0:
+        latest = latest_checkpoint(folder)
+        for path in folder.glob("[0-9]*"):
+            if path != latest:
+                shutil.rmtree(path, ignore_errors=True)
+
+
+def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, History]:
+    """`template` gives shapes and shardings, which may be for another number of devices."""
+    try:
+        record = json.loads((path / "record" / "metadata").read_bytes())
+        if record["version"] > VERSION:
+            raise CrowdshipError(
+                f"{path}: checkpoint format {record['version']} is newer than this release reads "
+                f"({VERSION}). Upgrade crowdship-jax."
+            )
+        has_best = record["best_cost"] is not None
+        best = template.learner.params if has_best else None
+        restored = _restore(path.resolve(), {"state": template, "best": best})
+        history = History(tuple(record["rows"]))
+        if has_best:
+            best = jax.tree.map(np.array, restored["best"])
+            history = History(history.rows, best, record["best_cost"])
+    except CrowdshipError:
+        raise
+    except Exception as error:  # Orbax raises plain Exception for damaged arrays
+        raise CrowdshipError(
+            f"{path}: the checkpoint is damaged or belongs to another run ({_cause(error)}). "
+            "Put back a copy, or delete it to train from the start."
+        ) from error
+    return restored["state"], history
+
+
+def _restore(path: Path, template: Any) -> Any:
+    # Not strict: Orbax then drops spare lanes, or adds them as zeros, which are idle lanes.
+    wanted = {
+        name: ocp.ArrayRestoreArgs(
+            sharding=array.sharding, global_shape=array.shape, dtype=array.dtype, strict=False
+        )
+        for name, array in _named_arrays(template).items()
+    }
+    with ocp.Checkpointer(ocp.PyTreeCheckpointHandler()) as checkpointer:
+        arrays = checkpointer.restore(
+            path / "arrays", ocp.args.PyTreeRestore(item=wanted, restore_args=wanted)
+        )
+
+    def fill(place: Any, leaf: Any) -> Any:
+        array = arrays[_name(place)] if leaf.size else leaf
+        return jax.random.wrap_key_data(array) if leaf.size and _is_key(leaf) else array
+
+    return jax.tree.map_with_path(fill, template)
+
+
+def _named_arrays(tree: Any) -> dict[str, Any]:
+    """Flat and plain, so that the stored form depends on no Python class."""
+    return {
+        _name(place): jax.random.key_data(leaf) if _is_key(leaf) else leaf
+        for place, leaf in jax.tree.leaves_with_path(tree)
+        if leaf.size  # Orbax refuses empty arrays
+    }
+
+
+def _name(place: Any) -> str:
+    return jax.tree_util.keystr(place, simple=True, separator="-")
+
+
+def _is_key(leaf: Any) -> bool:
+    return jax.dtypes.issubdtype(leaf.dtype, jax.dtypes.prng_key)
+
+
+def _cause(error: BaseException) -> str:
+    text = getattr(error, "strerror", None) or str(error)
+    for known in ("No space left on device", "Disk quota exceeded", "File too large"):
+        if known in text:
+            return known
+    return text.partition("\n")[0].partition(" [")[0][:200]

@@ -1,0 +1,104 @@
+"""The trainer's settings, grouped by what changing them costs. Defaults are the paper's Table 2.
+
+A training step makes one transition in each episode. Schedules count transitions, so that they
+mean the same for any number of episodes.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from crowdship_jax.errors import CrowdshipError
+
+INT32_MAX = 2**31 - 1
+
+
+def require_range(owner: object, names: str, low: float, high: float = INT32_MAX) -> None:
+    for name in names.split():
+        value = getattr(owner, name)
+        if not low <= value <= high:
+            raise CrowdshipError(f"{name} is {value}, but must be from {low} to {high}.")
+
+
+@dataclass(frozen=True)
+class Architecture:
+    hidden: tuple[int, ...] = (512,) * 6
+    dueling: bool = False
+
+    def __post_init__(self) -> None:
+        if any(width < 1 for width in self.hidden):
+            raise CrowdshipError(f"hidden is {list(self.hidden)}, but widths must be at least 1.")
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """Static: a change compiles the step again."""
+
+    episodes: int = 1  # played side by side, over all devices
+    replay_size: int = 15_000  # transitions, rounded up to a multiple of `episodes`
+    batch_size: int = 256  # over all devices
+    updates_per_step: int = 1
+    n_step: int = 1
+    double: bool = False
+
+    def __post_init__(self) -> None:
+        require_range(self, "episodes batch_size updates_per_step", 1)
+        require_range(self, "replay_size", self.batch_size + 1)
+        require_range(self, "n_step", 1, self.slots)
+        # Sampling multiplies the two in int32.
+        require_range(self, "episodes", 1, INT32_MAX // (2 * self.batch_size))
+
+    @property
+    def slots(self) -> int:
+        """Transitions that the replay memory keeps for each lane."""
+        return math.ceil(self.replay_size / self.episodes)
+
+    @property
+    def warm_up_steps(self) -> int:
+        """Steps after which the memory holds no more than a minibatch (Algorithm 1, line 10)."""
+        return self.batch_size // self.episodes
+
+
+class Hyperparameters(NamedTuple):
+    """Traced: these can change without compiling, and differ under `vmap`."""
+
+    learning_rate: float = 1e-4
+    learning_rate_decay: float = 0.0  # a transition, like `epsilon_decay`
+    learning_rate_floor: float = 0.0
+    discount: float = 0.88
+    epsilon_decay: float = 0.001  # Eq. 16
+    epsilon_floor: float = 0.0
+    target_period: int = 400  # transitions
+    cutoff: float = -math.inf  # ends an episode whose negative rewards add up to this
+    huber_delta: float = 1.0
+    reward_scale: float = 1.0  # multiplies the rewards that the network learns from
+
+    def check(self) -> None:
+        require_range(self, "discount epsilon_decay epsilon_floor learning_rate_decay", 0, 1)
+        require_range(self, "learning_rate", 0, math.inf)
+        require_range(self, "learning_rate_floor", 0, self.learning_rate)
+        require_range(self, "huber_delta reward_scale", 1e-12, 1e12)
+        require_range(self, "target_period", 1, INT32_MAX // 2)
+        if not self.cutoff < 0:
+            raise CrowdshipError(f"cutoff is {self.cutoff}, but must be negative; -inf is none.")
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """What the host does between compiled chunks."""
+
+    steps: int = 50_000  # training steps, like the three below
+    log_every: int = 100
+    eval_every: int = 1_000  # rounded up to the next row of metrics
+    checkpoint_every: int = 5_000
+    eval_episodes: int = 8  # fixed problems; 0 for no evaluation
+    keep_best: bool = False  # the policy is the best one evaluated, not the last
+    stop_window: int = 0  # transitions that the stopping rule looks back over; 0 for no rule
+    stop_change: float = 0.05
+
+    def __post_init__(self) -> None:
+        require_range(self, "steps log_every eval_every checkpoint_every", 1)
+        require_range(self, "stop_window stop_change", 0)
+        require_range(self, "eval_episodes", int(self.keep_best))

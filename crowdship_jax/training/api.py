@@ -1,0 +1,72 @@
+"""Training in this process, with no files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crowdship_jax.dqn.history import Row
+from crowdship_jax.dqn.loop import Outcome, Run, run_side_by_side
+from crowdship_jax.dqn.network import QNetwork
+from crowdship_jax.dqn.policy import Policy
+from crowdship_jax.dqn.step import Agent
+from crowdship_jax.dqn.trainer import get_trainer
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.training.config import Config
+from crowdship_jax.training.tables import to_table
+
+
+class Trained(NamedTuple):
+    policy: Policy
+    metrics: tuple[Row, ...]  # the rows of metrics.jsonl
+
+
+def train(
+    config: Config,
+    *,
+    devices: Sequence[Any] | None = None,
+    on_step: Callable[[int], None] = lambda step: None,
+) -> Trained:
+    """Another seed, or other [learning] or [run] settings, reuse the compiled step."""
+    run = start_run(config, devices)
+    while not run.is_over:
+        run.advance()
+        on_step(run.step)
+    return as_trained(config, run.outcome())
+
+
+def train_side_by_side(
+    configs: Sequence[Config],
+    *,
+    devices: Sequence[Any] | None = None,
+    on_step: Callable[[int], None] = lambda step: None,
+) -> list[Trained]:
+    """Train under `vmap`. The configs may differ in the seed and in [learning] only."""
+    if not configs:
+        return []
+    first = configs[0]
+    for key in (key for config in configs for key in first.differences(config)):
+        if key != "seed" and not key.startswith("learning."):
+            raise CrowdshipError(f"Runs side by side cannot differ in {key}. Train them in turn.")
+    trainer = get_trainer(make_agent(first), devices, side_by_side=True)
+    seeds, hypers = [config.seed for config in configs], [config.learning for config in configs]
+    outcomes = run_side_by_side(trainer, seeds, hypers, first.run, on_step)
+    return list(map(as_trained, configs, outcomes))
+
+
+def make_agent(config: Config) -> Agent:
+    network = QNetwork(len(config.env.action_names), config.network.hidden, config.network.dueling)
+    return Agent(config.env, config.generator, network, config.dqn)
+
+
+def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
+    trainer = get_trainer(make_agent(config), devices)
+    return Run(trainer, config.learning, config.run, trainer.init(np.uint32(config.seed)))
+
+
+def as_trained(config: Config, outcome: Outcome) -> Trained:
+    settings = {"env": to_table(config.env), "generator": to_table(config.generator)}
+    policy = Policy(outcome.params, make_agent(config).network, config.environment, settings)
+    return Trained(policy, outcome.rows)

@@ -1,0 +1,171 @@
+"""Training configs: TOML files, overrides, and the resolved form that a run keeps."""
+
+from __future__ import annotations
+
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from crowdship_jax.dqn.settings import (
+    Algorithm,
+    Architecture,
+    Hyperparameters,
+    Schedule,
+    require_range,
+)
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.training.tables import convert, from_table, suggestion, to_table
+from crowdship_jax.training.tasks import task_types
+
+VERSION = 1
+MAX_BYTES = 1_000_000
+PACKAGE = Path(__file__).resolve().parents[1]
+TRAINER_TABLES = {
+    "network": Architecture,
+    "dqn": Algorithm,
+    "learning": Hyperparameters,
+    "run": Schedule,
+}
+
+
+@dataclass(frozen=True)
+class Config:
+    """Each field is a key or a table of the file."""
+
+    environment: str
+    env: Any
+    generator: Any
+    seed: int = 0
+    network: Architecture = field(default_factory=Architecture)
+    dqn: Algorithm = field(default_factory=Algorithm)
+    learning: Hyperparameters = field(default_factory=Hyperparameters)
+    run: Schedule = field(default_factory=Schedule)
+
+    def __post_init__(self) -> None:
+        require_range(self, "seed", 0)
+
+    def to_toml(self) -> str:
+        return tomli_w.dumps({"version": VERSION} | to_table(self))
+
+    def differences(self, other: Config) -> dict[str, tuple[Any, Any]]:
+        """Dotted key -> this config's value and the other's."""
+        mine, theirs = _flatten(to_table(self)), _flatten(to_table(other))
+        pairs = {key: (mine.get(key), theirs.get(key)) for key in mine | theirs}
+        return {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
+
+
+def load_config(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
+    """`source` is a TOML file or a bundled config's name. Overrides have dotted keys."""
+    path = _locate(source)
+    try:
+        table = _tidy_keys(_read_toml(path))
+        for key, value in (overrides or {}).items():
+            _assign(table, _tidy(key), to_table(value))
+        return _build(table)
+    except CrowdshipError as error:
+        raise CrowdshipError(f"{path}: {error}") from error
+
+
+def parse_overrides(assignments: Iterable[str]) -> dict[str, Any]:
+    """From `dqn.episodes=64`. A value is TOML; what is not counts as text."""
+    overrides = {}
+    for assignment in assignments:
+        key, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (key and equals):
+            raise CrowdshipError(f"{assignment!r} is not KEY=VALUE, such as dqn.episodes=64.")
+        text = text.lower() if text.lower() in ("true", "false") else text
+        try:
+            overrides[key] = tomllib.loads(f"value = {text}")["value"]
+        except (ValueError, RecursionError):
+            overrides[key] = text
+    return overrides
+
+
+def bundled_configs() -> dict[str, Path]:
+    """Inside the package when installed from a wheel, beside it in a checkout."""
+    folder = PACKAGE / "configs" if (PACKAGE / "configs").is_dir() else PACKAGE.parent / "configs"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def _locate(source: str | Path) -> Path:
+    path, bundled = Path(source), bundled_configs()
+    if path.is_file():
+        return path
+    name = _tidy(path.name).removesuffix(".toml")
+    if name in bundled and str(path.parent) in (".", "configs"):
+        return bundled[name]
+    raise CrowdshipError(
+        f"{source}: no such config. Give a TOML file or one of: {', '.join(bundled)}."
+    )
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        if path.stat().st_size > MAX_BYTES:
+            raise CrowdshipError("too large to be a config. Give a TOML file.")
+        return tomllib.loads(path.read_text("utf-8-sig"))
+    except OSError as error:
+        raise CrowdshipError(f"cannot read: {error.strerror or error}.") from error
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise CrowdshipError(f"not valid TOML: {error}.") from error
+
+
+def _build(table: dict[str, Any]) -> Config:
+    version = convert(int, table.pop("version", VERSION), "version")
+    if version > VERSION:
+        raise CrowdshipError(
+            f"config format {version} is newer than this release reads ({VERSION}). "
+            "Upgrade crowdship-jax."
+        )
+    if not table:
+        raise CrowdshipError("holds no settings. Start from a bundled config, such as quick.")
+    environment = _tidy(convert(str, table.pop("environment", "paper"), "environment"))
+    seed = convert(int, table.pop("seed", 0), "seed")
+    kinds: dict[str, Any] = task_types(environment) | TRAINER_TABLES
+    records, faults = {}, []
+    for name, kind in kinds.items():
+        try:
+            records[name] = from_table(kind, table.pop(name, {}), name)
+        except CrowdshipError as error:
+            faults.append(str(error))
+    for key in table:
+        homes = [f"{name}.{key}" for name, record in records.items() if hasattr(record, key)]
+        known = homes or ["version", "environment", "seed", *kinds]
+        faults.append(f"unknown key {key}. {suggestion(key, known)}")
+    if faults:
+        raise CrowdshipError("\n".join(faults))
+    return Config(environment=environment, seed=seed, **records)
+
+
+def _tidy(key: str) -> str:
+    return key.strip().lower().replace("-", "_")
+
+
+def _tidy_keys(table: dict[str, Any]) -> dict[str, Any]:
+    tidy = {}
+    for key, value in table.items():
+        if _tidy(key) in tidy:
+            raise CrowdshipError(f"{key} is given twice, in different spellings. Keep one.")
+        tidy[_tidy(key)] = _tidy_keys(value) if isinstance(value, dict) else value
+    return tidy
+
+
+def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
+    *parents, key = dotted.split(".")
+    for parent in parents:
+        table = table.setdefault(parent, {})
+        if not isinstance(table, dict):
+            raise CrowdshipError(f"cannot set {dotted}: {parent} is not a table.")
+    table[key] = value
+
+
+def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
+    flat = {}
+    for key, value in table.items():
+        is_table = isinstance(value, dict)
+        flat |= _flatten(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}
+    return flat
