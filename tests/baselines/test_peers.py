@@ -1,0 +1,51 @@
+import sys
+
+import numpy as np
+import pytest
+
+from crowdship_jax.baselines.exact import solve_exact
+from crowdship_jax.benchmarks.peers import PEERS
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats.problem_json import from_dict
+from tests.baselines.scenarios import cost_of, request
+from tests.helpers import random_problem
+
+
+def small_problem(one_depot):
+    rng = np.random.default_rng(0)
+
+    def place():
+        return rng.uniform(-2, 2, 2).tolist()
+
+    requests = [
+        request(f"r{index}", {"at": place(), "earliest": 490}, {"at": place(), "latest": 550}, 1e4)
+        for index in range(4)
+    ]
+    couriers = [
+        {"id": f"c{index}", "origin": [0, 0] if one_depot else place(), "start": 480, "end": 600}
+        | ({"destination": [0, 0]} if one_depot else {})
+        for index in range(3)
+    ]
+    return from_dict({"requests": requests, "couriers": couriers})
+
+
+@pytest.mark.parametrize("one_depot", [False, True])
+@pytest.mark.parametrize("name", PEERS)
+def test_a_peer_finds_the_optimum_of_a_tiny_problem(name, one_depot):
+    pytest.importorskip(name, reason="the `peers` extra is not installed")
+    problem = small_problem(one_depot)
+    optimum = pytest.approx(cost_of(problem, solve_exact(problem)), abs=0.01)
+    # A peer's budget is wall time, so a busy machine gets more of it.
+    assert any(cost_of(problem, PEERS[name](problem, s, 0)) == optimum for s in (0.1, 1, 10))
+
+
+def test_a_missing_peer_names_the_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyvrp", None)
+    with pytest.raises(CrowdshipError, match=r"crowdship-jax\[peers\]"):
+        PEERS["pyvrp"](small_problem(False), 0.1, 0)
+
+
+def test_a_mixed_fleet_is_refused():
+    pytest.importorskip("pyvrp", reason="the `peers` extra is not installed")
+    with pytest.raises(CrowdshipError, match="one speed and one pay rate"):
+        PEERS["pyvrp"](random_problem(0, 3, 5), 0.1, 0)
