@@ -99,7 +99,7 @@ def route_costs(
         | (table.load > problem.capacity[drivers, None] + TOLERANCE)
     ).any(1)
     broken[_unpaired_rows(problem, table)] = True
-    paid = np.where(broken, 0, (table.ride + table.service).sum(1))
+    paid = np.where(broken, 0, (table.ride + table.service * problem.pays_service).sum(1))
     costs[used] = np.where(
         broken, np.inf, problem.fixed_cost[drivers] + problem.pay[drivers] * paid
     )

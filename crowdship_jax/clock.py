@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 DAY = 24 * 60
-FORMS = ("minutes", "24h", "12h", "date")
 
 
 @dataclass(frozen=True)
 class Clock:
-    form: str = "minutes"  # one of FORMS; 24h and 12h count from the first day's midnight
+    form: str = "minutes"  # or date, or 24h or 12h, which count from the first day's midnight
     zero: datetime | None = None  # minute 0 of the date form, with the user's zone if any
 
     def write(self, minutes: float, *, exact: bool = False) -> float | str:

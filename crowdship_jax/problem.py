@@ -53,6 +53,9 @@ class Problem:
     name: str = ""
     clock: Clock = field(default_factory=Clock)  # how the user wrote times
     notes: tuple[str, ...] = ()  # how the file was read, such as which columns were used
+    place_names: tuple[str, ...] = ()  # [place] where the matrix names its rows
+    task_numbers: tuple[int, ...] = ()  # [stop] in a Li & Lim file
+    pays_service: bool = True  # Li & Lim's cost is distance alone
 
     @property
     def num_requests(self) -> int:
@@ -91,7 +94,7 @@ class Problem:
         direct = self.distance(pickups, pickups + self.num_requests)
         if self.minutes is not None:
             return np.stack([np.zeros_like(direct), direct, np.zeros_like(direct)])
-        to_depot = self._between(self.places[: 2 * self.num_requests], self.backup.depot)
+        to_depot = self.between(self.places[: 2 * self.num_requests], self.backup.depot)
         out, back = np.split(to_depot, 2)
         return np.stack([out, direct, back]) * 60 / self.backup.speed
 
@@ -109,7 +112,7 @@ class Problem:
         if self.minutes is not None:
             distance = self.minutes[self.places[source], self.places[target]]
         else:
-            distance = self._between(self.places[source], self.places[target])
+            distance = self.between(self.places[source], self.places[target])
         return np.where(self._is_open_end[target], 0.0, distance)
 
     @cached_property
@@ -117,7 +120,8 @@ class Problem:
         others = np.zeros(2 * self.num_requests + self.num_couriers, bool)
         return np.concatenate([others, ~self.has_destination])
 
-    def _between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+    def between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """From point to point, broadcast."""
         delta = source - target
         if self.metric == "euclidean":
             return np.hypot(delta[..., 0], delta[..., 1])

@@ -1,13 +1,8 @@
 """Users' files, to and from problems and plans."""
 
-from __future__ import annotations
+from crowdship_jax.formats.faults import InputWarning
+from crowdship_jax.formats.problem_json import from_dict, to_dict
+from crowdship_jax.formats.reading import read
+from crowdship_jax.formats.records import from_records
 
-import json
-from pathlib import Path
-
-from crowdship_jax.formats.problem_json import from_dict
-from crowdship_jax.problem import Problem
-
-
-def read(path: str | Path) -> Problem:
-    return from_dict(json.loads(Path(path).read_bytes()), name=Path(path).stem)
+__all__ = ["InputWarning", "from_dict", "from_records", "read", "to_dict"]

@@ -2,60 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from crowdship_jax.problem import Backup, Problem
+from crowdship_jax.formats.faults import Faults, Field, quote
+from crowdship_jax.formats.options import Options
+from crowdship_jax.formats.validation import VERSION, build_problem
+from crowdship_jax.problem import Problem
 
-MILE = {"mi": 1.0, "km": 1.609344}
+
+def from_dict(data: Any, *, name: str = "", **options: Any) -> Problem:
+    """A problem from the content of a problem file, with the options of `read`."""
+    return from_json(data, name or "problem", Options.of(options), name)
 
 
-def from_dict(data: Any, *, name: str = "") -> Problem:
-    requests, couriers = data["requests"], data["couriers"]
-    metric, unit = data.get("metric", "euclidean"), data.get("unit", "mi")
-    stops = [request[kind] for kind in ("pickup", "delivery") for request in requests]
-    at = [stop["at"] for stop in stops] + [courier["origin"] for courier in couriers]
-    at += [courier.get("destination", courier["origin"]) for courier in couriers]
-    minutes, depot = None, np.zeros(2)
-    if metric == "matrix":
-        places, minutes = np.array(at, int), np.array(data["minutes"], float)
-        minutes[np.isnan(minutes)] = np.inf
-    else:
-        places = np.array(at, float).reshape(-1, 2)
-        depot = places[: len(requests)].mean(0) if requests else depot
+def from_json(data: Any, source: str, options: Options, name: str) -> Problem:
+    return build_problem(data, Faults(partial(locate_key, source, data)), options, name=name)
 
-    def column(rows: list[dict], key: str, default: float) -> np.ndarray:
-        return np.array([row.get(key, default) for row in rows], float)
 
-    backup = data.get("backup", {})
-    return Problem(
-        request_ids=tuple(str(request["id"]) for request in requests),
-        courier_ids=tuple(str(courier["id"]) for courier in couriers),
-        metric=metric,
-        unit=unit,
-        places=places,
-        minutes=minutes,
-        earliest=column(stops, "earliest", 0),
-        latest=column(stops, "latest", np.inf),
-        service=column(stops, "service", 1),
-        weight=column(requests, "weight", 0),
-        own_backup_cost=column(requests, "backup_cost", np.nan),
-        has_destination=np.array(["destination" in courier for courier in couriers], bool),
-        start=column(couriers, "start", 0),
-        end=column(couriers, "end", np.inf),
-        capacity=column(couriers, "capacity", np.inf),
-        speed=column(couriers, "speed", 10 * MILE[unit]),
-        pay=column(couriers, "pay", 0.17),
-        fixed_cost=column(couriers, "fixed_cost", 0),
-        backup=Backup(
-            np.array(backup.get("depot", depot), float),
-            backup.get("speed", 20 * MILE[unit]),
-            backup.get("pay", 1.13),
-            backup.get("service", 1),
-        ),
-        name=name,
-    )
+def locate_key(source: str, data: Any, field: Field) -> str:
+    """Such as: day.json, requests[3].pickup.at (id 'r3')."""
+    keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in field)
+    rows = data.get(field[0]) if isinstance(data, Mapping) and len(field) > 1 else None
+    row = rows[field[1]] if isinstance(rows, list) and isinstance(field[1], int) else None
+    has_id = isinstance(row, Mapping) and "id" in row and field[-1] != "id"
+    owner = f" (id {quote(row['id'])})" if row and has_id else ""
+    return f"{source}, {keys.removeprefix('.')}{owner}" if field else source
 
 
 def to_dict(problem: Problem) -> dict[str, Any]:
@@ -81,7 +56,9 @@ def to_dict(problem: Problem) -> dict[str, Any]:
             entry |= finite(index, speed=problem.speed)
         return entry | finite(index, pay=problem.pay, fixed_cost=problem.fixed_cost)
 
-    data: dict[str, Any] = {"version": 1, "metric": problem.metric, "unit": problem.unit}
+    data: dict[str, Any] = {"version": VERSION, "metric": problem.metric, "unit": problem.unit}
+    if problem.clock.form != "minutes":
+        data["clock"] = problem.clock.zero.isoformat() if problem.clock.zero else problem.clock.form
     if problem.minutes is None:
         data["backup"] = vars(problem.backup) | {"depot": problem.backup.depot.tolist()}
     data["requests"] = [

@@ -1,0 +1,77 @@
+"""Recognising a problem's format by its content."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats import authors, folders, grubhub, li_lim
+from crowdship_jax.formats.faults import warn
+from crowdship_jax.formats.options import Options
+from crowdship_jax.formats.problem_json import from_json
+from crowdship_jax.formats.records import from_sheets_and_matrix
+from crowdship_jax.formats.sheets import is_workbook, workbook_sheets
+from crowdship_jax.formats.text import decode, parse_json, read_bytes
+from crowdship_jax.problem import Problem
+
+
+def read(path: str | Path, **options: Any) -> Problem:
+    """The problem in a file or folder of any format in docs/formats.md.
+
+    Options: `unit`, `metric`, `backup`, `defaults`, `columns`, `matrix`, `encoding`, `date_order`.
+    Raises `CrowdshipError` with every fault found; doubts are `InputWarning`s.
+    """
+    path, given = Path(path), Options.of(options)
+    name = problem_name(path)
+    if os.path.isdir(path) or _is_one_of_the_sheets(path):
+        folder = path if os.path.isdir(path) else path.parent
+        if grubhub.is_grubhub(folder):
+            return grubhub.read_grubhub(folder, _without_sheets(given, path), name)
+        return from_sheets_and_matrix(folders.folder_sheets(folder, given), given, name)
+    content = read_bytes(path)
+    if is_workbook(content):
+        return _read_workbook(content, path, given, name)
+    text = decode(content, path, given.encoding)
+    if li_lim.is_li_lim(text):
+        return li_lim.read_li_lim(text, str(path), _without_sheets(given, path), name)
+    if path.suffix.lower() == ".json" or text.lstrip()[:1] in ("{", "/", ""):
+        return from_json(parse_json(text, path), str(path), _without_sheets(given, path), name)
+    raise CrowdshipError(
+        f"{path}: the format is not recognised. Give problem JSON, a folder with requests.csv and "
+        "couriers.csv, a workbook with those two sheets, a Li & Lim file or a Grubhub folder."
+    )
+
+
+def problem_name(path: Path) -> str:
+    path = Path(os.path.abspath(path))
+    if _is_one_of_the_sheets(path):
+        return path.parent.name
+    name = path.name if os.path.isdir(path) else path.stem
+    return name.encode(errors="replace").decode()
+
+
+def _is_one_of_the_sheets(path: Path) -> bool:
+    is_text = path.suffix.lower() in (".csv", ".tsv") and os.path.isfile(path)
+    return is_text and path.stem.lower() in (*folders.NAMES["requests"], *folders.NAMES["couriers"])
+
+
+def _read_workbook(content: bytes, path: Path, options: Options, name: str) -> Problem:
+    sheets = workbook_sheets(content, str(path))
+    roles = folders.find_roles(sheets)
+    if "requests" not in roles:
+        for sheet in filter(authors.is_authors_sheet, sheets.values()):
+            return authors.read_authors_sheet(sheet, _without_sheets(options, path), name)
+    folders.require_both(roles, path, "sheet named {}", sheets)
+    return from_sheets_and_matrix({role: sheets[roles[role]] for role in roles}, options, name)
+
+
+def _without_sheets(options: Options, path: Path) -> Options:
+    if options.matrix is not None:
+        raise CrowdshipError(
+            f"{path}: --matrix goes with requests and couriers sheets. Convert the problem to CSV."
+        )
+    if options.columns:
+        warn(f"{path}: --column does not apply to this format.")
+    return options
