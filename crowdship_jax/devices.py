@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import collections
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -40,8 +41,8 @@ def add_device_arguments(parser: argparse.ArgumentParser, *, hosts: bool = True)
 
 def devices_from_arguments(args: argparse.Namespace) -> list[Any]:
     """Join hosts if the flags ask for it, and return the devices of all. Call before using JAX."""
-    if hasattr(args, "coordinator"):
-        join_hosts(args.coordinator, args.num_processes, args.process_id, args.detect_cluster)
+    if asks_for_hosts(args):
+        _join_hosts(args)
     return select_devices(args.device)
 
 
@@ -69,43 +70,18 @@ def describe_devices(devices: Sequence[Any]) -> str:
     return text if hosts == 1 else f"{text} on {hosts} hosts"
 
 
-def join_hosts(
-    coordinator: str | None, num_processes: int | None, process_id: int | None, detect: bool
-) -> None:
-    """With no arguments set, this does nothing and opens no connection."""
-    if not detect and coordinator is None and num_processes is None and process_id is None:
-        return
-    _check_host_flags(coordinator, num_processes, process_id, detect)
-    import jax
-
-    # JAX's preemption service would take SIGTERM away from the run, which saves on it.
-    jax.config.update("jax_enable_preemption_service", False)
-    is_loopback = (coordinator or "").startswith(("127.", "localhost:", "[::1]:"))
-    try:
-        jax.distributed.initialize(
-            coordinator,
-            num_processes,
-            process_id,
-            cluster_detection_method=None if detect else "deactivate",
-            coordinator_bind_address=coordinator if is_loopback else None,
-            initialization_timeout=JOIN_SECONDS,
-            heartbeat_timeout_seconds=HEARTBEAT_SECONDS,
-        )
-    except (RuntimeError, ValueError) as error:
-        raise CrowdshipError(
-            f"Cannot join the other hosts: {error} "
-            "Check --coordinator, --num-processes and --process-id on each."
-        ) from error
-
-
-def _check_host_flags(
-    coordinator: str | None, num_processes: int | None, process_id: int | None, detect: bool
-) -> None:
-    if not detect and None in (coordinator, num_processes, process_id):
-        raise CrowdshipError(
-            "To join hosts, give --coordinator, --num-processes and --process-id together, "
-            "or --detect-cluster."
-        )
+def asks_for_hosts(args: argparse.Namespace) -> bool:
+    """Only these flags ever open a connection; the environment alone does not."""
+    given = [getattr(args, name, None) for name in ("coordinator", "num_processes", "process_id")]
+    coordinator, num_processes, process_id = given
+    if not getattr(args, "detect_cluster", False):
+        if given == [None] * 3:
+            return False
+        if None in given:
+            raise CrowdshipError(
+                "To join hosts, give --coordinator, --num-processes and --process-id together, "
+                "or --detect-cluster."
+            )
     if coordinator is not None:
         host, _, port = coordinator.rpartition(":")
         if not (host and port.isdecimal() and 0 < int(port) < 2**16):
@@ -115,3 +91,33 @@ def _check_host_flags(
             f"--process-id {process_id} does not fit --num-processes {num_processes}: "
             "processes are numbered from 0."
         )
+    return True
+
+
+def is_lost_host(error: BaseException) -> bool:
+    """XLA has no error type for it; the message names the library that noticed."""
+    return re.search(r"\b(Gloo|NCCL|CoordinationService)", str(error)) is not None
+
+
+def _join_hosts(args: argparse.Namespace) -> None:
+    import jax
+
+    # JAX's preemption service would take SIGTERM away from the run, which saves on it.
+    jax.config.update("jax_enable_preemption_service", False)
+    # JAX listens on every interface, which a coordinator on this machine alone should not.
+    is_loopback = (args.coordinator or "").startswith(("127.", "localhost:", "[::1]:"))
+    try:
+        jax.distributed.initialize(
+            args.coordinator,
+            args.num_processes,
+            args.process_id,
+            cluster_detection_method=None if args.detect_cluster else "deactivate",
+            coordinator_bind_address=args.coordinator if is_loopback else None,
+            initialization_timeout=JOIN_SECONDS,
+            heartbeat_timeout_seconds=HEARTBEAT_SECONDS,
+        )
+    except (RuntimeError, ValueError) as error:
+        raise CrowdshipError(
+            f"Cannot join the other hosts: {error} "
+            "Check --coordinator, --num-processes and --process-id on each."
+        ) from error

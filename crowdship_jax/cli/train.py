@@ -41,9 +41,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    config, folder = _resolve(args)
+    if not devices.asks_for_hosts(args):
+        return _train(args, config, folder)
+    from crowdship_jax.supervisor import supervise
+
+    return supervise(_train, args, config, folder)
+
+
+def _train(args: argparse.Namespace, config: Config, folder: RunFolder) -> int:
     began = time.perf_counter()
     chosen = devices.devices_from_arguments(args)
-    config, folder = _resolve(args)
 
     from crowdship_jax.training.progress import showing_progress
     from crowdship_jax.training.resumable import train_in_folder

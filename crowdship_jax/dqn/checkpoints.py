@@ -11,11 +11,13 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
+from crowdship_jax.devices import is_lost_host
 from crowdship_jax.dqn.history import History
 from crowdship_jax.dqn.step import TrainState
 from crowdship_jax.errors import CrowdshipError
 
 VERSION = 1
+BY_LANE = ("state-episodes", "state-memory", "state-tally")
 
 
 def latest_checkpoint(folder: Path) -> Path | None:
@@ -28,6 +30,7 @@ def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
     path = folder.resolve() / str(int(state.step))
     record = {
         "version": VERSION,
+        "lanes": len(state.episodes.running),
         "rows": history.rows,
         "best_cost": None if history.best_params is None else history.best_cost,
     }
@@ -39,6 +42,8 @@ def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
         with ocp.Checkpointer(ocp.CompositeCheckpointHandler()) as checkpointer:
             checkpointer.save(path, contents)
     except (OSError, ValueError) as error:  # TensorStore reports a full disk as ValueError
+        if is_lost_host(error):
+            raise
         raise CrowdshipError(
             f"{path}: cannot write the checkpoint: {_cause(error)}. "
             "Free some space, then go on with --resume."
@@ -67,14 +72,15 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
             )
         has_best = record["best_cost"] is not None
         best = template.learner.params if has_best else None
-        restored = _restore(path.resolve(), {"state": template, "best": best})
+        same_lanes = record["lanes"] == len(template.episodes.running)
+        restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes)
         history = History(tuple(record["rows"]))
         if has_best:
             best = jax.tree.map(np.array, restored["best"])
             history = History(history.rows, best, record["best_cost"])
-    except CrowdshipError:
-        raise
     except Exception as error:  # Orbax raises plain Exception for damaged arrays
+        if isinstance(error, CrowdshipError) or is_lost_host(error):
+            raise
         raise CrowdshipError(
             f"{path}: the checkpoint is damaged or belongs to another run ({_cause(error)}). "
             "Put back a copy, or delete it to train from the start."
@@ -82,11 +88,14 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
     return restored["state"], history
 
 
-def _restore(path: Path, template: Any) -> Any:
-    # Not strict: Orbax then drops spare lanes, or adds them as zeros, which are idle lanes.
+def _restore(path: Path, template: Any, same_lanes: bool) -> Any:
     wanted = {
         name: ocp.ArrayRestoreArgs(
-            sharding=array.sharding, global_shape=array.shape, dtype=array.dtype, strict=False
+            sharding=array.sharding,
+            global_shape=array.shape,
+            dtype=array.dtype,
+            # If not strict, Orbax drops spare lanes, or adds them as zeros, which are idle lanes.
+            strict=same_lanes or not name.startswith(BY_LANE),
         )
         for name, array in _named_arrays(template).items()
     }

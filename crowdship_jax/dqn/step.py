@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.flatten_util import ravel_pytree
 
 from crowdship_jax.dqn import acting, learning, replay
 from crowdship_jax.dqn.acting import Episodes, Generator, Tally
@@ -105,7 +106,7 @@ def train_chunk(
 
     is_real = _lane_numbers(state) < agent.algorithm.episodes
     tally = jax.tree.map(lambda sums: jnp.sum(sums.T, axis=-1, where=is_real), state.tally)
-    tally = jax.lax.psum(tally, AXIS)
+    tally = _sum_over_devices(tally)
     watched = jax.tree.leaves((state.learner.params, state.fit, tally))
     is_finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in watched]).all()
     return state, Report(state.fit, tally, _epsilon(agent, hyper, state), is_finite)
@@ -144,7 +145,7 @@ def _learn(agent: Agent, hyper: Hyperparameters, state: TrainState, key: Array) 
             algorithm, state.memory, first_lane, state.step, hyper.discount, batch_key
         )
         share = learning.gradient(agent.network, algorithm.double, hyper, learner, batch)
-        slope, loss, mean_q = jax.lax.psum(share, AXIS)
+        slope, loss, mean_q = _sum_over_devices(share)
         fit = Fit(fit.updates + 1, fit.loss + loss, fit.mean_q + mean_q)
         return learning.descend(learner, slope, learning_rate), fit
 
@@ -152,6 +153,14 @@ def _learn(agent: Agent, hyper: Hyperparameters, state: TrainState, key: Array) 
     learner, fit = jax.lax.fori_loop(0, updates, update, (state.learner, state.fit))
     learner = learning.refresh_target(learner, algorithm.episodes, hyper.target_period)
     return state._replace(learner=learner, fit=fit)
+
+
+def _sum_over_devices(tree: Any) -> Any:
+    """In one message: between hosts, each costs a round trip."""
+    if jax.lax.axis_size(AXIS) == 1:
+        return tree
+    flat, unflatten = ravel_pytree(tree)
+    return unflatten(jax.lax.psum(flat, AXIS))
 
 
 def _lane_numbers(state: TrainState) -> Array:

@@ -18,11 +18,11 @@ from crowdship_jax.dqn.settings import (
     require_range,
 )
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.training.tables import convert, from_table, suggestion, to_table
+from crowdship_jax.formats.text import read_toml
+from crowdship_jax.training.tables import convert, field_names, from_table, suggestion, to_table
 from crowdship_jax.training.tasks import task_types
 
 VERSION = 1
-MAX_BYTES = 1_000_000
 PACKAGE = Path(__file__).resolve().parents[1]
 TRAINER_TABLES = {
     "network": Architecture,
@@ -61,12 +61,15 @@ class Config:
 def load_config(source: str | Path, overrides: Mapping[str, Any] | None = None) -> Config:
     """`source` is a TOML file or a bundled config's name. Overrides have dotted keys."""
     path = _locate(source)
+    table = read_toml(path)
+    if not table:
+        raise CrowdshipError(f"{path}: holds no settings. Start from a bundled config.")
     try:
-        table = _tidy_keys(_read_toml(path))
+        table = _tidy_keys(table)
         for key, value in (overrides or {}).items():
             _assign(table, _tidy(key), to_table(value))
         return _build(table)
-    except CrowdshipError as error:
+    except (CrowdshipError, RecursionError) as error:
         raise CrowdshipError(f"{path}: {error}") from error
 
 
@@ -103,17 +106,6 @@ def _locate(source: str | Path) -> Path:
     )
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        if path.stat().st_size > MAX_BYTES:
-            raise CrowdshipError("too large to be a config. Give a TOML file.")
-        return tomllib.loads(path.read_text("utf-8-sig"))
-    except OSError as error:
-        raise CrowdshipError(f"cannot read: {error.strerror or error}.") from error
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise CrowdshipError(f"not valid TOML: {error}.") from error
-
-
 def _build(table: dict[str, Any]) -> Config:
     version = convert(int, table.pop("version", VERSION), "version")
     if version > VERSION:
@@ -121,21 +113,18 @@ def _build(table: dict[str, Any]) -> Config:
             f"config format {version} is newer than this release reads ({VERSION}). "
             "Upgrade crowdship-jax."
         )
-    if not table:
-        raise CrowdshipError("holds no settings. Start from a bundled config, such as quick.")
     environment = _tidy(convert(str, table.pop("environment", "paper"), "environment"))
     seed = convert(int, table.pop("seed", 0), "seed")
     kinds: dict[str, Any] = task_types(environment) | TRAINER_TABLES
+    homes = {key: f"{name}.{key}" for name, kind in kinds.items() for key in field_names(kind)}
     records, faults = {}, []
     for name, kind in kinds.items():
         try:
-            records[name] = from_table(kind, table.pop(name, {}), name)
+            records[name] = from_table(kind, table.pop(name, {}), name, homes)
         except CrowdshipError as error:
             faults.append(str(error))
-    for key in table:
-        homes = [f"{name}.{key}" for name, record in records.items() if hasattr(record, key)]
-        known = homes or ["version", "environment", "seed", *kinds]
-        faults.append(f"unknown key {key}. {suggestion(key, known)}")
+    known = ["version", "environment", "seed", *kinds]
+    faults += [f"unknown key {key}. {suggestion(key, known, homes)}" for key in table]
     if faults:
         raise CrowdshipError("\n".join(faults))
     return Config(environment=environment, seed=seed, **records)
@@ -164,7 +153,7 @@ def _assign(table: dict[str, Any], dotted: str, value: Any) -> None:
 
 
 def _flatten(table: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         is_table = isinstance(value, dict)
         flat |= _flatten(value, f"{prefix}{key}.") if is_table else {f"{prefix}{key}": value}

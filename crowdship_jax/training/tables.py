@@ -8,7 +8,7 @@ import math
 import sys
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 from crowdship_jax.errors import CrowdshipError
@@ -17,15 +17,17 @@ Record = TypeVar("Record")
 KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
-def from_table(kind: type[Record], table: Any, where: str) -> Record:
+def from_table(
+    kind: type[Record], table: Any, where: str, homes: Mapping[str, str] | None = None
+) -> Record:
     """Build a dataclass or NamedTuple. Unknown keys and wrong types are all named at once."""
     if not isinstance(table, Mapping):
         raise CrowdshipError(f"{where} must be a table of settings, not {table!r}.")
-    names, hints = _field_names(kind), typing.get_type_hints(kind)
+    names, hints = field_names(kind), typing.get_type_hints(kind)
     values, faults = {}, []
     for key, value in table.items():
         if key not in names:
-            faults.append(f"unknown key {where}.{key}. {suggestion(key, names)}")
+            faults.append(f"unknown key {where}.{key}. {suggestion(key, names, homes or {})}")
             continue
         try:
             values[key] = convert(hints[key], value, f"{where}.{key}")
@@ -46,14 +48,14 @@ def from_table(kind: type[Record], table: Any, where: str) -> Record:
 def to_table(record: Any) -> Any:
     """The inverse of `from_table`. TOML has no null, so None is left out."""
     if _is_record(type(record)):
-        values = {name: getattr(record, name) for name in _field_names(type(record))}
+        values = {name: getattr(record, name) for name in field_names(type(record))}
         return {name: to_table(value) for name, value in values.items() if value is not None}
     return [to_table(item) for item in record] if isinstance(record, tuple | list) else record
 
 
-def suggestion(key: str, known: Iterable[str]) -> str:
-    known = list(known)
-    close = difflib.get_close_matches(key, known, n=1)
+def suggestion(key: str, known: Sequence[str], homes: Mapping[str, str]) -> str:
+    """`homes` gives the dotted names of keys that belong in other tables."""
+    close = [homes[key]] if key in homes else difflib.get_close_matches(key, known, n=1)
     return f"Did you mean {close[0]}?" if close else f"Choose from: {', '.join(known)}."
 
 
@@ -98,7 +100,7 @@ def _is_record(kind: Any) -> bool:
     return dataclasses.is_dataclass(kind) or hasattr(kind, "_fields")
 
 
-def _field_names(kind: Any) -> tuple[str, ...]:
+def field_names(kind: Any) -> tuple[str, ...]:
     if dataclasses.is_dataclass(kind):
         return tuple(field.name for field in dataclasses.fields(kind) if field.init)
     return kind._fields

@@ -17,7 +17,7 @@ TASKS = {
 }
 
 
-def task_types(environment: Any) -> dict[str, type]:
+def task_types(environment: Any) -> dict[str, type[Any]]:
     """The dataclasses behind the tables "env" and "generator"."""
     if not isinstance(environment, str) or environment not in TASKS:
         raise CrowdshipError(f"environment must be one of {', '.join(TASKS)}, not {environment!r}.")

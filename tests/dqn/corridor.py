@@ -9,6 +9,7 @@ import numpy as np
 
 from crowdship_jax.envs.interface import TimeStep
 
+CORRIDOR_TASK = ("tests.dqn.corridor:Corridor", "tests.dqn.corridor:AnyCell")
 CELLS = 4
 FORWARD, LEAVE, WAIT = range(3)
 

@@ -1,0 +1,56 @@
+import random
+import signal
+import time
+
+import jax
+
+from crowdship_jax.training.resumable import train_in_folder
+from tests.training.processes import CORRIDOR, finish, long_test, results, training, wait_until
+
+
+def kill_while_saving(process, out, after_step):
+    def is_saving():
+        drafts = (out / "checkpoints").glob("*tmp*")
+        return any(int(draft.name.split(".")[0]) > after_step for draft in drafts)
+
+    wait_until(is_saving, process)
+    process.kill()
+    finish(process, -signal.SIGKILL)
+
+
+def test_a_run_killed_while_saving_resumes_to_the_same_bytes(corridor, tmp_path):
+    config, one = corridor(run__checkpoint_every=1000), jax.devices()[:1]
+    train_in_folder(config, tmp_path / "unbroken", devices=one)
+    with training(*CORRIDOR, "--out", tmp_path / "killed", "--steps", 10**6) as process:
+        kill_while_saving(process, tmp_path / "killed", after_step=25)
+    with training("--out", tmp_path / "killed", "--resume", "--steps", 205) as process:
+        assert "Resuming at step" in finish(process)
+    assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
+
+
+@long_test
+def test_ten_kills_at_random_moments_of_a_quick_run_change_no_byte(tmp_path):
+    """Kills take turns: at any time from the start, at any time of training, and in a save."""
+    quick = ["--config", "quick", "--steps", 1500]
+    out, rng = tmp_path / "killed", random.Random(0)
+
+    def saved_step():
+        return max((int(path.name) for path in out.glob("checkpoints/*[0-9]")), default=0)
+
+    with training(*quick, "--out", tmp_path / "unbroken") as process:
+        finish(process)
+    for kill in range(10):
+        before = saved_step()
+        with training(*quick, "--out", out, "--resume", "--checkpoint-every", 37) as process:
+            if kill % 3 == 2:
+                kill_while_saving(process, out, before + 37)
+            else:
+                if kill % 3 == 1:
+                    wait_until(lambda before=before: saved_step() > before, process)
+                time.sleep(rng.uniform(0, 1 if kill % 3 == 1 else 6))
+                process.kill()
+                finish(process, -signal.SIGKILL)
+        print(f"kill {kill + 1} left", sorted(path.name for path in out.glob("checkpoints/*")))
+    with training(*quick, "--out", out, "--resume") as process:
+        finish(process)
+    assert results(out) == results(tmp_path / "unbroken")
