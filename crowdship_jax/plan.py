@@ -5,12 +5,14 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import chain
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowdship_jax import checker
 from crowdship_jax.problem import Problem
+from crowdship_jax.reasons import Leftover, explain
 
 
 class Visit(NamedTuple):
@@ -57,6 +59,29 @@ class Plan:
     @property
     def couriers_used(self) -> int:
         return sum(map(bool, self.routes))
+
+    def path(self, courier: int) -> list[int]:
+        """The nodes that a courier passes: origin, stops, and the destination if there is one."""
+        problem = self.problem
+        home = [int(problem.destination(courier))] if problem.has_destination[courier] else []
+        return [int(problem.origin(courier)), *self.routes[courier], *home]
+
+    def save(self, path: str | Path) -> None:
+        """By extension: plan .json, a .csv or .xlsx manifest, .geojson, or Li & Lim's .sol."""
+        from crowdship_jax.formats.writing import write_plan
+
+        write_plan(self, path)
+
+    def plot(self, path: str | Path) -> None:
+        """Draw the routes beside the couriers' timeline, as .png, .svg or .pdf."""
+        from crowdship_jax.plots.plan import plot_plan
+
+        plot_plan(self, path)
+
+    @cached_property
+    def backup(self) -> tuple[Leftover, ...]:
+        """The requests that no courier takes, each with the reason."""
+        return tuple(explain(self.problem, self.routes, self.unserved))
 
     @cached_property
     def itineraries(self) -> tuple[Itinerary, ...]:

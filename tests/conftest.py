@@ -2,6 +2,7 @@ import os
 import tempfile
 from pathlib import Path
 
+import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -16,7 +17,8 @@ settings.load_profile("seeded")
 
 
 def pytest_configure(config):
-    """Keep compiled programs out of the user's cache, unless CROWDSHIP_CACHE names a folder."""
+    """Four CPU devices, and a compile cache of the run's own unless CROWDSHIP_CACHE names one."""
+    jax.config.update("jax_num_cpu_devices", 4)
     if "CROWDSHIP_CACHE" not in os.environ:
         folder = tempfile.TemporaryDirectory(prefix="crowdship-cache-")
         os.environ["CROWDSHIP_CACHE"] = folder.name

@@ -14,7 +14,7 @@ from crowdship_jax.formats.faults import Faults, Field, quote, suggest
 from crowdship_jax.formats.numbers import to_float
 from crowdship_jax.formats.times import Time, parse_time
 
-REMARKS = ("name", "note", "notes", "comment", "description")  # keys that are left unread
+REMARKS = ("name", "note", "notes", "comment", "remarks", "description")  # left unread
 SLOWEST = 0.001
 OTHER_SPELLINGS = {"mile": "mi", "miles": "mi", "kilometres": "km", "kilometers": "km"}
 
@@ -53,8 +53,9 @@ class FieldReader:
             elif key in keys and content is not None:
                 entry[key] = content
             elif key not in keys and key not in REMARKS and not key.startswith(("_", "$")):
-                self.faults.add(path, f"unknown key {quote(written)}. {suggest(key, keys)}")
                 meant = difflib.get_close_matches(key[:100], keys, 1)
+                remedy = suggest(key, keys) + " Begin a key of your own with _." * (not meant)
+                self.faults.add(path, f"unknown key {quote(written)}. {remedy}")
                 self.misspelt.update((*path, name) for name in meant)
         return self.defaults.get((*path[:1], *path[2:]), {}) | entry
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import settings
 from crowdship_jax.formats.columns import COLUMN_OF_HEADING, squash
+from crowdship_jax.formats.layout import chosen_columns
 from crowdship_jax.formats.options import Options
-from crowdship_jax.formats.planner_sheets import chosen_columns
 from crowdship_jax.formats.sheets import Sheet, csv_sheet, is_workbook, workbook_sheets
 from crowdship_jax.formats.table import heading_test
 from crowdship_jax.formats.text import decode, read_bytes

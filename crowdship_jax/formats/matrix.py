@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass
 from itertools import islice
@@ -46,8 +47,9 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
     marks = marks or ({","} if sheet.delimiter == ";" else set())
     first_number, first = top[0]
     has_header, has_names = _layout(first, top[-1][1], marks, sheet)
-    header = [cell_text(cell) for cell in first[has_names:] if cell is not None] * has_header
-    rows, names, numbers = [], [], []
+    header = [place_name(cell) for cell in first[has_names:] if cell is not None] * has_header
+    rows: list[np.ndarray] = []
+    names, numbers = [], []
     for number, cells in sheet.rows():
         if number < first_number + has_header:
             continue
@@ -55,8 +57,14 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
             raise CrowdshipError(
                 f"{sheet.source}: over the limit of {limits.MAX_PLACES:,} places. Use coordinates."
             )
-        rows.append(_minutes(cells[has_names:], marks, f"{sheet.source}, row {number}", faults))
-        names.append(cell_text(cells[0]))
+        names.append(place_name(cells[0]))
+        cells = cells[has_names:]
+        if not sheet.delimiter:  # a workbook omits the empty cells at a row's end
+            cells += [None] * (len(top[0][1]) + 1 - len(cells))
+        diagonal = header.index(names[-1]) if has_names and names[-1] in header else len(rows)
+        if diagonal < len(cells) and cells[diagonal] in NO_ROAD:
+            cells[diagonal] = 0
+        rows.append(_minutes(cells, marks, f"{sheet.source}, row {number}", faults))
         numbers.append(number)
     size = len(rows)
     rows = [_fit(row, size, may_be_short=not sheet.delimiter) for row in rows]
@@ -64,7 +72,7 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
     for name, count in Counter(names).items():
         if count > 1:
             faults.add(sheet.source, f"the place {quote(name)} stands twice. Rename one.")
-    if header != names and {len(header), *map(len, rows)} == {size}:
+    if has_header and header != names and {len(header), *map(len, rows)} == {size}:
         if sorted(header) == sorted(names):
             column = {name: index for index, name in enumerate(header)}
             rows = [row[[column[name] for name in names]] for row in rows]
@@ -72,6 +80,11 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
             odd = quote(min(set(header) ^ set(names), default=""))
             faults.add(sheet.source, f"{odd} names a row or a column only. Name both alike.")
     return Matrix(sheet.source, rows, tuple(names) if len(names) == size else (), tuple(numbers))
+
+
+def place_name(cell: object) -> str:
+    """A numbered place is the same as 7 and as 7.0."""
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", cell_text(cell))
 
 
 def _is_name(cell: object, marks: set[str]) -> bool:
@@ -87,16 +100,17 @@ def _is_title(cells: list[Any]) -> bool:
 def _layout(first: list[Any], last: list[Any], marks: set[str], sheet: Sheet) -> tuple[bool, bool]:
     """Whether the first row and the first column hold names."""
     if _is_name(last[0], marks) and last is not first:
-        return True, True
+        return first[0] is None or any(_is_name(cell, marks) for cell in first[1:]), True
+    header = [place_name(cell) for cell in first if cell is not None]
     if _is_name(first[0], marks) or first[0] is None:
         # Places may be numbered; then the first column repeats the first row.
-        header = {cell_text(cell) for cell in first[1:] if cell is not None}
-        labels = {cell_text(cells[0]) for _, cells in sheet.rows() if cells[0] is not None}
-        if header and header <= labels and len(header) >= len(first) - 2:
+        labels = [place_name(cells[0]) for _, cells in sheet.rows()][1:]
+        across = set(header[first[0] is not None :])
+        if len(across & set(labels)) > len(across) / 2 and len(set(labels)) == len(labels):
             return True, True
         return first[0] is not None, False
-    numbered = [cell_text(cell) for cell in first] == list(map(str, range(len(first))))
-    return numbered and sum(1 for _ in sheet.rows()) == len(first) + 1, False
+    is_numbered = header == list(map(str, range(len(header))))
+    return is_numbered and sum(1 for _ in sheet.rows()) == len(header) + 1, False
 
 
 def _minutes(cells: list[Any], marks: set[str], where: str, faults: Faults) -> np.ndarray:

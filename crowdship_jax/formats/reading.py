@@ -25,8 +25,7 @@ def read(path: str | Path, **options: Any) -> Problem:
     """
     path, given = Path(path), Options.of(options)
     name = problem_name(path)
-    if os.path.isdir(path) or _is_one_of_the_sheets(path):
-        folder = path if os.path.isdir(path) else path.parent
+    if folder := _folder(path):
         if grubhub.is_grubhub(folder):
             return grubhub.read_grubhub(folder, _without_sheets(given, path), name)
         return from_sheets_and_matrix(folders.folder_sheets(folder, given), given, name)
@@ -50,6 +49,21 @@ def problem_name(path: Path) -> str:
         return path.parent.name
     name = path.name if os.path.isdir(path) else path.stem
     return name.encode(errors="replace").decode()
+
+
+def input_files(path: Path) -> list[Path]:
+    """The files that `read` may open for this path."""
+    if not (folder := _folder(path)):
+        return [path]
+    files = folders.list_folder(folder)
+    stems = {*folders.find_roles(file.stem for file in files).values(), *grubhub.FILES}
+    return [
+        file for file in files if file.stem in stems and file.suffix.lower() in folders.SUFFIXES
+    ]
+
+
+def _folder(path: Path) -> Path | None:
+    return path if os.path.isdir(path) else path.parent if _is_one_of_the_sheets(path) else None
 
 
 def _is_one_of_the_sheets(path: Path) -> bool:

@@ -51,8 +51,8 @@ def from_sheets_and_matrix(sheets: dict[str, Sheet], options: Options, name: str
         named = [[label, *row] for label, row in zip(matrix.index, rows, strict=True)]
         others["matrix"] = Sheet("matrix", [["from", *header], *named].copy, first_row=-1)
     else:
-        rows = matrix if isinstance(matrix, list | tuple) else np.atleast_1d(matrix)
-        return from_sheets(others, options, name, Matrix("matrix", rows))
+        plain = matrix if isinstance(matrix, list | tuple) else np.atleast_1d(matrix)
+        return from_sheets(others, options, name, Matrix("matrix", plain))
     return from_sheets(others, options, name)
 
 

@@ -47,5 +47,5 @@ def read_settings(sheet: Sheet, faults: Faults) -> Settings:
         if len(target) == 3:
             holder.setdefault("depot", [None, None])[target[2]] = value
         else:
-            holder[target[-1]] = value
+            holder[str(target[-1])] = value
     return settings

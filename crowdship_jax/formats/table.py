@@ -29,6 +29,12 @@ class Table:
         position = self.position.get(name)
         return [None if position is None else cells[position] for _, cells in self.rows]
 
+    def cell(self, index: int, name: str) -> Any:
+        return self.rows[index][1][self.position[name]]
+
+    def where_heading(self, name: str) -> str:
+        return f"{self.source}, row {self.header_row}, column {self.heading(name)}"
+
     def heading(self, name: str) -> str:
         return self.headings[self.position[name]] if name in self.position else name
 
@@ -39,7 +45,7 @@ class Table:
     def missing(self, name: str, faults: Faults, remedy: str = "") -> None:
         close = difflib.get_close_matches(name, self.ignored(), 1, 0.5)
         faults.add(
-            f"{self.source}, row {self.header_row}, column {name}",
+            self.where_heading(name),
             f"missing column. {remedy or 'Add it'}, or name the one that holds it with "
             f"--column {name}={close[0] if close else 'HEADING'}.",
         )

@@ -54,17 +54,20 @@ class Timeline:
                     "plain minutes and clock times are mixed, so it is unclear when minute 0 is. "
                     f"Write this time in the form of {self.faults.locate(many[0])}.",
                 )
-        elif len(numbers) > 2 and all(0 < self.times[field].minutes < 1 for field in numbers):
-            warn(
-                f"{self.faults.locate(numbers[0])}: every time is under 1 minute. If these are "
-                "fractions of a day, format the cells as times."
-            )
+        elif len(numbers) > 2:
+            values = [self.times[field].minutes for field in numbers]
+            if max(values) - min(values) < 1 and any(value % 1 for value in values):
+                warn(
+                    f"{self.faults.locate(numbers[0])}: all times lie within one minute. If these "
+                    "are a spreadsheet's fractions of a day, format the cells as times."
+                )
 
     def _refuse(self, field: Field, message: str) -> None:
         self.faults.add(field, message)
         self.times.pop(field, None)
 
     def _place_dates(self, dated: list[Field], date_order: str | None) -> None:
+        date_order = date_order or self._order_by_other_dates(dated)
         days = self._read_dates(dated, date_order)
         zoned = [field for field in dated if self.times[field].zone]
         if days and 0 < len(zoned) < len(dated):
@@ -89,6 +92,19 @@ class Timeline:
         self.minutes |= {field: (at - zero) / timedelta(minutes=1) for field, at in moments.items()}
         is_known = date_order or not self._is_ambiguous(dated)
         self.clock = Clock("date", zero) if is_known else Clock("24h")
+
+    def _order_by_other_dates(self, dated: list[Field]) -> str | None:
+        """Beside 2026-03-02, the date 02/03/2026 is that day and not one a month earlier."""
+        times = [self.times[field] for field in dated]
+        if not any(entry.dmy == entry.mdy for entry in times):
+            return None
+        near = [
+            order
+            for order in ("dmy", "mdy")
+            if all(days := [getattr(entry, order) for entry in times])
+            and max(days) - min(days) < timedelta(weeks=1)
+        ]
+        return near[0] if len(near) == 1 else None
 
     def _is_ambiguous(self, dated: list[Field]) -> bool:
         readings = {(self.times[field].dmy, self.times[field].mdy) for field in dated}

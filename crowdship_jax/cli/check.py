@@ -1,0 +1,33 @@
+"""Judge a plan: exit 0 and its cost, or exit 1 and every rule that it breaks."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, read_problem
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help=PROBLEM_HELP)
+    parser.add_argument(
+        "plan", type=Path, metavar="PLAN", help="plan JSON, a manifest or a Li & Lim solution"
+    )
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from crowdship_jax.checker import BrokenPlan
+    from crowdship_jax.formats.plan_reading import read_plan
+
+    problem = read_problem(args.problem, args)
+    try:
+        plan = read_plan(problem, args.plan, complete=True, encoding=args.encoding)
+    except BrokenPlan as broken:
+        print(broken)
+        return 1
+    print(
+        f"Feasible. Cost {plan.cost:.2f}{'' if problem.pays_service else ' (distance)'}; "
+        f"couriers used: {plan.couriers_used}; requests to backup: {len(plan.unserved)}."
+    )
+    return 0

@@ -1,0 +1,41 @@
+"""Write a problem of any format as problem JSON, CSV files or a workbook."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from crowdship_jax.cli.inputs import (
+    PROBLEM_HELP,
+    add_input_arguments,
+    read_problem,
+    refuse_overwriting,
+)
+from crowdship_jax.cli.messages import print_warning
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("problem", type=Path, metavar="PROBLEM", help=PROBLEM_HELP)
+    target = parser.add_mutually_exclusive_group(required=True)
+    target.add_argument("target", type=Path, nargs="?", metavar="OUT", help="the same as --out")
+    target.add_argument(
+        "--out", type=Path, metavar="PATH", help="a .json or .xlsx file, or a folder for CSV files"
+    )
+    add_input_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    from crowdship_jax.formats.folders import NAMES
+    from crowdship_jax.formats.writing import write_problem
+
+    out = args.out or args.target
+    refuse_overwriting([args.problem, args.matrix], [out, *(out / f"{name}.csv" for name in NAMES)])
+    problem = read_problem(args.problem, args)
+    write_problem(problem, out)
+    if not problem.pays_service:
+        print_warning(
+            f"{out}: this format pays for service, so a plan that serves all requests costs its "
+            f"distance plus {problem.service.sum():g} there. The best plans are the same."
+        )
+    print(f"Wrote {out}: {problem.num_requests} requests, {problem.num_couriers} couriers.")
+    return 0

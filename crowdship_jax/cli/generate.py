@@ -1,0 +1,138 @@
+"""Write random problems like the paper's, or copy out a bundled example."""
+
+from __future__ import annotations
+
+import argparse
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from crowdship_jax.cli.numbers import natural, positive_int
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.files import write_atomically
+
+if TYPE_CHECKING:
+    from crowdship_jax.routing.generator import Generator
+    from crowdship_jax.routing.instance import Instance
+
+EXAMPLES = Path(__file__).parent.parent / "examples"
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--out",
+        type=Path,
+        metavar="PATH",
+        help="a folder, or a .json file for one problem (default: problems, or the example's name)",
+    )
+    parser.add_argument(
+        "--example",
+        choices=["amsterdam", "medium"],
+        help="amsterdam: CSV sheets with lat/lon and clock times; medium: three of 50 × 22",
+    )
+    parser.add_argument("--requests", type=positive_int, default=50, metavar="N", help="(50)")
+    parser.add_argument("--couriers", type=positive_int, default=22, metavar="N", help="(22)")
+    parser.add_argument("--count", type=positive_int, default=1, metavar="N", help="problems (1)")
+    parser.add_argument("--seed", type=natural, default=0, metavar="N", help="(0)")
+    parser.add_argument(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="other settings of the generator, such as side=10 window=30,60",
+    )
+
+
+def run(args: argparse.Namespace) -> int:
+    if args.example:
+        return _copy_example(EXAMPLES / args.example, args.out or Path(args.example))
+    out = args.out or Path("problems")
+    is_file = out.suffix.lower() == ".json"
+    if is_file and args.count > 1:
+        raise CrowdshipError(f"{out}: {args.count} problems need a folder as --out, not a file.")
+    generator = _generator(args)
+
+    import jax
+
+    from crowdship_jax.formats import from_dict
+    from crowdship_jax.formats.writing import write_problem
+
+    draw = jax.jit(lambda index: generator(jax.random.fold_in(jax.random.key(args.seed), index)))
+    for index in range(args.count):
+        name = f"p{args.requests}_{args.couriers}_s{args.seed}_{index:0{len(str(args.count - 1))}}"
+        problem = from_dict(_content(jax.device_get(draw(index)), generator), name=name)
+        write_problem(problem, out if is_file else out / f"{name}.json")
+    print(f"Wrote {args.count} problem{'s' * (args.count > 1)} to {out}")
+    return 0
+
+
+def _copy_example(example: Path, out: Path) -> int:
+    copies = {out / file.name: file.read_bytes() for file in sorted(example.iterdir())}
+    for path, content in copies.items():
+        if os.path.isfile(path) and path.read_bytes() != content:
+            raise CrowdshipError(f"{path}: it exists and would be lost. Choose another --out.")
+    for path, content in copies.items():
+        write_atomically(path, content)
+        print(f"Wrote {path}")
+    return 0
+
+
+def _generator(args: argparse.Namespace) -> Generator:
+    from crowdship_jax.formats import limits
+    from crowdship_jax.formats.faults import suggest
+
+    if args.requests > limits.MAX_REQUESTS or args.couriers > limits.MAX_COURIERS:
+        raise CrowdshipError(
+            f"The limit is {limits.MAX_REQUESTS:,} requests and {limits.MAX_COURIERS:,} couriers."
+        )
+    from crowdship_jax.routing.generator import Generator
+
+    defaults = {k: v for k, v in vars(Generator()).items() if k not in ("requests", "couriers")}
+    settings: dict[str, Any] = {}
+    for setting in args.set:
+        key, _, text = setting.partition("=")
+        if key not in defaults:
+            raise CrowdshipError(f"--set {setting}: no such setting. {suggest(key, defaults)}")
+        is_pair = isinstance(defaults[key], tuple)
+        try:
+            settings[key] = (
+                tuple(map(float, text.strip("[]").split(","))) if is_pair else float(text)
+            )
+        except ValueError:
+            wanted = "two numbers, LOW,HIGH" if is_pair else "a number"
+            raise CrowdshipError(f"--set {setting}: give {wanted}.") from None
+    return Generator(args.requests, args.couriers, **settings)
+
+
+def _content(instance: Instance, generator: Generator) -> dict[str, Any]:
+    """The problem file of a generated instance, to three decimals."""
+
+    def rounded(values: Any) -> list[Any]:
+        return values.astype(float).round(3).tolist()
+
+    points, weight, end = rounded(instance.points), rounded(instance.weight), rounded(instance.end)
+    earliest, latest = rounded(instance.earliest), rounded(instance.latest)
+    count, service = instance.num_requests, {"service": generator.service}
+    fleet = {key: getattr(generator, key) for key in ("capacity", "speed", "pay", "fixed_cost")}
+    vehicle = {"depot": [0, 0], "speed": generator.backup_speed, "pay": generator.backup_pay}
+    return {
+        "backup": vehicle | service,
+        "requests": [
+            {
+                "id": f"r{index}",
+                "weight": weight[index],
+                "pickup": {"at": points[index], "earliest": earliest[index], **service},
+                "delivery": {
+                    "at": points[count + index],
+                    "latest": latest[count + index],
+                    **service,
+                },
+            }
+            for index in range(instance.request_mask.sum())
+        ],
+        "couriers": [
+            {"id": f"c{index}", "origin": points[2 * count + index], "end": end[index], **fleet}
+            for index in range(instance.courier_mask.sum())
+        ],
+    }

@@ -1,0 +1,207 @@
+"""A plan as a route map beside the couriers' timeline."""
+
+from __future__ import annotations
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+from matplotlib.ticker import FuncFormatter, MultipleLocator
+
+from crowdship_jax.clock import DAY, Clock
+from crowdship_jax.plan import Itinerary, Plan
+from crowdship_jax.plots.figures import drawing
+from crowdship_jax.problem import Problem
+
+PALETTE = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 5, 6, 8, 9)]  # red means backup
+PALETTE += [colormaps["tab20b"](index) for index in (0, 4, 8, 16)]
+BACKUP, SERVICE, WAITING, SHIFT = "#d62728", "#222222", "#d9d9d9", "#aaaaaa"
+MAX_LABELLED_REQUESTS = 15
+MAX_LABELLED_COURIERS = 130
+CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, DAY)
+
+
+def plot_plan(plan: Plan, path: str | Path) -> None:
+    problem = plan.problem
+    routes = sorted(plan.itineraries, key=lambda route: problem.start[route.number])
+    height = float(np.clip(1.8 + 0.115 * len(routes), 6.5, 16))
+    with drawing(path, 7 + 1.05 * height, height) as figure:
+        chart, timeline = figure.subplots(1, 2, width_ratios=[height, 7])
+        _draw_map(chart, plan, routes)
+        _draw_timeline(timeline, problem, routes, height)
+        served = problem.num_requests - len(plan.unserved)
+        figure.suptitle(
+            f"{_short(problem.name, 40) or 'Plan'}: cost {plan.cost:,.2f}. {len(routes)} of "
+            f"{problem.num_couriers} couriers carry {served} of {problem.num_requests} requests.",
+            fontsize=13,
+        )
+
+
+def _short(text: str, limit: int = 24) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= limit else f"{text[: limit - 1]}…"
+
+
+def _colour(row: int) -> tuple[float, ...]:
+    return PALETTE[row % len(PALETTE)]
+
+
+def _draw_map(axes: Axes, plan: Plan, routes: list[Itinerary]) -> None:
+    problem, count = plan.problem, plan.problem.num_requests
+    points = _map_points(axes, problem)
+    size = float(np.clip(400 / math.sqrt(count + 1), 8, 60))
+    width = float(np.clip(10 / math.sqrt(count + 1), 0.5, 1.8))
+    colours = np.tile((0.6, 0.6, 0.6, 1.0), (len(points), 1))
+    paths = [plan.path(route.number) for route in routes]
+    for row, path in enumerate(paths):
+        colours[path] = _colour(row)
+    lines, tints = [points[path] for path in paths], list(map(_colour, range(len(paths))))
+    axes.add_collection(LineCollection(lines, colors=tints, linewidths=width, alpha=0.75))
+    left = np.stack([plan.unserved, plan.unserved + count], 1)
+    colours[left] = colormaps["tab10"](3)
+    axes.add_collection(LineCollection(list(points[left]), colors=BACKUP, lw=width, ls=":"))
+    homes = [path[-1] for path in paths if path[-1] >= 2 * count]
+    kinds = {
+        "courier's origin": ("s", problem.origin(np.arange(problem.num_couriers))),
+        "pickup": ("^", np.arange(count)),
+        "delivery": ("o", np.arange(count, 2 * count)),
+        "destination": ("D", np.array(homes, int)),
+    }
+    legend = []
+    for label, (marker, nodes) in kinds.items():
+        if len(nodes):
+            x, y = points[nodes].T
+            axes.scatter(x, y, size, colours[nodes], marker=marker, zorder=3, ec="w", lw=width / 3)
+            legend.append(Line2D([], [], marker=marker, ls="", color=SERVICE, label=label))
+    if len(routes) < problem.num_couriers:
+        legend.append(Line2D([], [], marker="s", ls="", color="0.6", label="idle"))
+    if len(left):
+        legend.append(Line2D([], [], ls=":", color=BACKUP, label="left to backup"))
+    if count <= MAX_LABELLED_REQUESTS:
+        names = {node: problem.request_id(node) for node in range(2 * count)}
+        names |= {path[0]: route.courier for path, route in zip(paths, routes, strict=True)}
+        _label_points(axes, points, names)
+    axes.autoscale_view()
+    _legend(axes, legend)
+
+
+def _label_points(axes: Axes, points: np.ndarray, names: dict[int, str]) -> None:
+    at_point: dict[tuple[float, float], list[str]] = {}
+    for node, name in names.items():
+        at_point.setdefault(tuple(points[node]), []).append(_short(name))
+    for point, here in at_point.items():
+        label = _short(", ".join(dict.fromkeys(here)), 30)
+        axes.annotate(label, point, (4, 4), textcoords="offset points", fontsize=8, zorder=4)
+
+
+def _map_points(axes: Axes, problem: Problem) -> np.ndarray:
+    """Where to draw each node; also sets the axes' labels and aspect."""
+    aspect = 1.0
+    if problem.minutes is not None:
+        points = _embed(problem.minutes, problem.places)
+        axes.set(xticks=[], yticks=[], xlabel="a sketch from travel times, not a map")
+    elif problem.metric == "haversine" and len(problem.places):
+        points = problem.places.copy()
+        if np.ptp(points[:, 0]) > 180:  # across the date line
+            points[:, 0] %= 360
+        aspect = 1 / max(math.cos(math.radians(points[:, 1].mean())), 0.05)
+        axes.set(xlabel="longitude", ylabel="latitude")
+    else:
+        points = problem.places
+        axes.set(xlabel=f"x ({problem.unit})", ylabel=f"y ({problem.unit})")
+    axes.set_aspect(aspect, adjustable="datalim")
+    return points
+
+
+def _embed(minutes: np.ndarray, places: np.ndarray, landmarks: int = 200) -> np.ndarray:
+    """Points whose distances resemble the travel times: landmark multidimensional scaling."""
+    if not len(places):
+        return np.zeros((0, 2))
+    used = np.unique(places)
+    chosen = used[:: math.ceil(len(used) / landmarks)]
+    apart = np.minimum(minutes[np.ix_(used, chosen)], minutes[np.ix_(chosen, used)].T)
+    apart = np.where(np.isfinite(apart), apart, 1.5 * apart[np.isfinite(apart)].max(initial=1))
+    squared = np.where(used[:, None] == chosen, 0, apart**2)
+    among = squared[np.searchsorted(used, chosen)]
+    centred = among - among.mean(0) - among.mean(1)[:, None] + among.mean()
+    values, vectors = np.linalg.eigh(-centred / 2)
+    points = np.zeros((len(used), 2))
+    for axis, index in enumerate(np.flatnonzero(values > 1e-9)[::-1][:2]):
+        points[:, axis] = (among.mean(0) - squared) @ vectors[:, index] / 2 / np.sqrt(values[index])
+    return points[np.searchsorted(used, places)]
+
+
+def _draw_timeline(axes: Axes, problem: Problem, routes: list[Itinerary], height: float) -> None:
+    if not routes:
+        axes.text(0.5, 0.5, "No courier works.", ha="center", transform=axes.transAxes)
+        axes.set_axis_off()
+        return
+    bars, colours = [], []
+
+    def bar(row: int, begin: float, end: float, colour: object) -> None:
+        bars.append(
+            [(begin, row - 0.35), (end, row - 0.35), (end, row + 0.35), (begin, row + 0.35)]
+        )
+        colours.append(colour)
+
+    for row, route in enumerate(routes):
+        clock = problem.start[route.number]
+        for visit in route.visits:
+            bar(row, clock, visit.arrival, _colour(row))
+            bar(row, visit.arrival, visit.begin, WAITING)
+            bar(row, visit.begin, visit.departure, SERVICE)
+            clock = visit.departure
+        bar(row, clock, route.finish, _colour(row))
+    axes.add_collection(PolyCollection(bars, facecolors=colours, linewidths=0, zorder=2))
+    couriers = [route.number for route in routes]
+    first, last = _time_range(problem, routes)
+    ends = np.minimum(problem.end[couriers], last)
+    axes.hlines(range(len(routes)), problem.start[couriers], ends, SHIFT, linewidth=0.8, zorder=1)
+    step = math.ceil(len(routes) / MAX_LABELLED_COURIERS)
+    font_size = min(10, 0.85 * 72 * (height - 1.5) * step / len(routes))
+    names = [_short(route.courier) for route in routes[::step]]
+    axes.set_yticks(range(0, len(routes), step), names, fontsize=font_size)
+    axes.set(xlim=(first, last), ylim=(max(len(routes), 6) - 0.4, -0.6))
+    axes.grid(axis="x", color="0.92")
+    axes.set_axisbelow(True)
+    _time_axis(axes, problem.clock, last - first)
+    fills: dict[str, Any] = {"riding": PALETTE[0], "service": SERVICE, "waiting": WAITING}
+    patches = [Patch(color=colour, label=label) for label, colour in fills.items()]
+    _legend(axes, [*patches, Line2D([], [], color=SHIFT, lw=0.8, label="shift")])
+
+
+def _time_range(problem: Problem, routes: list[Itinerary]) -> tuple[float, float]:
+    """The work, and as much of the shifts round it as does not squeeze it."""
+    couriers = [route.number for route in routes]
+    begins = [r.visits[0].begin - r.visits[0].arrival + problem.start[r.number] for r in routes]
+    first, last = min(begins), max(route.finish for route in routes)
+    span = max(last - first, 1)
+    ends = problem.end[couriers]
+    latest_end = ends[np.isfinite(ends)].max(initial=last)
+    first = max(problem.start[couriers].min(), first - span / 2)
+    return first, min(latest_end, last + span / 2) + span / 50
+
+
+def _time_axis(axes: Axes, clock: Clock, span: float) -> None:
+    if clock.form == "minutes":
+        axes.ticklabel_format(axis="x", style="plain")
+        axes.locator_params(axis="x", nbins=6)
+        axes.set_xlabel("minutes")
+        return
+    step = next((step for step in CLOCK_STEPS if span / step <= 7), DAY * math.ceil(span / DAY / 7))
+    face = Clock("24h") if clock.zero else clock
+    axes.xaxis.set_major_locator(MultipleLocator(step))
+    shift = clock.zero.hour * 60 + clock.zero.minute if clock.zero else 0
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda time, _: str(face.write(time + shift))))
+    axes.set_xlabel(f"time, from {clock.zero:%Y-%m-%d %Z}".strip() if clock.zero else "time")
+
+
+def _legend(axes: Axes, handles: list) -> None:
+    spacing = {"columnspacing": 1.0, "handletextpad": 0.4, "handlelength": 1.4, "borderaxespad": 0}
+    axes.legend(handles=handles, loc="lower left", bbox_to_anchor=(0, 1), ncols=6, **spacing)
