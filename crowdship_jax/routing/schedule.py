@@ -19,13 +19,15 @@ class Schedule(NamedTuple):
     """One courier's route. The position behind the last stop stands for the end of the route."""
 
     courier: Array  # []
+    points: Array  # [axis, position + 1] the origin, then each position; no axis with a matrix
     stops: Array  # [position] like all down to `latest_arrival`
     leg: Array  # minutes of the ride to this position
     departure: Array  # when service here is finished
     load: Array  # after service here
-    earliest: Array
     service: Array
-    due: Array  # the latest departure, tolerance included
+    worked: Array  # paid minutes up to the departure
+    first_departure: Array  # that the stop's window allows
+    last_departure: Array  # the same, tolerance included
     latest_arrival: Array  # that keeps this and all later stops on time; -NEVER if none does
     length: Array  # [] stops, and scalar like all below
     on_time: Array  # how many stops come before the first late one
@@ -35,6 +37,7 @@ class Schedule(NamedTuple):
     lateness: Array  # minutes, summed over the stops (Eq. 9)
     overtime: Array  # minutes past the courier's end
     overloads: Array  # pickups that leave the courier overloaded (Eq. 11)
+    has_roads: Array  # for every leg; if not, the route is late without bound
     feasible: Array  # Definition 1
 
 
@@ -49,8 +52,14 @@ def schedule_route(instance: Instance, courier: ArrayLike, stops: Array) -> Sche
     is_pickup = is_stop & (stops < instance.num_requests)
 
     path = route_nodes(instance, courier, stops)
-    legs = instance.pace[courier] * instance.distance(path[:-1], path[1:])
-    legs = jnp.where((jnp.arange(size + 1) <= length) & (length > 0), legs, 0.0)
+    if instance.minutes is None:
+        points = jnp.asarray(instance.points)[path].T
+        distances = instance.span(list(points[:, 1:] - points[:, :-1]))
+    else:
+        points = jnp.zeros((0, size + 2))
+        distances = instance.minutes[path[:-1], path[1:]]
+    is_ridden = (jnp.arange(size + 1) < length + instance.has_destination[courier]) & (length > 0)
+    legs = jnp.where(is_ridden, instance.pace[courier] * distances, 0.0)
     earliest = jnp.where(is_stop, instance.earliest[stop], -NEVER)
     service = jnp.where(is_stop, instance.service[stop], 0.0)
     latest = jnp.where(is_stop, instance.latest[stop], NEVER)
@@ -63,7 +72,10 @@ def schedule_route(instance: Instance, courier: ArrayLike, stops: Array) -> Sche
     set_off = jnp.max(jnp.where(up_to, (earliest + service - worked)[:, None], -NEVER), axis=0)
     departure = worked + jnp.maximum(set_off, instance.start[courier])
     finish = departure[-1] + legs[-1]
-    minutes = worked[-1] + legs[-1]
+    if instance.minutes is not None:
+        paid = paid_minutes(legs[:-1]) + service
+        worked = jnp.sum(jnp.where(up_to, paid[:, None], 0.0), axis=0)
+    minutes = worked[-1] + paid_minutes(legs[-1])
 
     to_go = jnp.sum(jnp.where(up_to.T, (service + legs[1:])[:, None], 0.0), axis=0)
     last_finish = jnp.min(jnp.where(up_to.T, (due - service + to_go)[:, None], NEVER), axis=0)
@@ -81,13 +93,15 @@ def schedule_route(instance: Instance, courier: ArrayLike, stops: Array) -> Sche
     works_late = (length > 0) & (finish > closing)
     return Schedule(
         courier=courier,
+        points=points[:, :-1],
         stops=stops,
         leg=legs[:-1],
         departure=departure,
         load=load,
-        earliest=earliest,
         service=service,
-        due=due,
+        worked=worked,
+        first_departure=earliest + service,
+        last_departure=due,
         latest_arrival=jnp.where(position <= last_doomed, -NEVER, latest_arrival),
         length=length,
         on_time=on_time,
@@ -99,6 +113,7 @@ def schedule_route(instance: Instance, courier: ArrayLike, stops: Array) -> Sche
         lateness=jnp.sum(jnp.where(is_late, departure - jnp.minimum(latest, HORIZON), 0.0)),
         overtime=jnp.where(works_late, finish - jnp.minimum(instance.end[courier], HORIZON), 0.0),
         overloads=overloads,
+        has_roads=finish < HORIZON,
         feasible=(on_time == length) & ~works_late & (overloads == 0),
     )
 
@@ -114,6 +129,11 @@ def route_nodes(instance: Instance, courier: ArrayLike, stops: Array) -> Array:
     destination = instance.destination(courier)
     visits = jnp.where(stops == EMPTY, destination, stops)
     return jnp.concatenate([instance.origin(courier)[None], visits, destination[None]])
+
+
+def paid_minutes(legs: Array) -> Array:
+    """A missing road counts as 0, or it would swallow the cost of the rest of the route."""
+    return jnp.where(legs < HORIZON, legs, 0.0)
 
 
 def total_cost(instance: Instance, schedules: Schedule) -> Array:

@@ -53,7 +53,7 @@ class Model:
         for stop in stops:
             leg = self.pace[courier] * self.distance(at, stop)
             clock = max(clock + leg, self.earliest[stop]) + self.service[stop]
-            paid += leg + self.service[stop]
+            paid += leg * (leg < NEVER) + self.service[stop]
             departures.append(clock)
             if clock > self.latest[stop] + self.time_tolerance:
                 lateness += clock - self.latest[stop]
@@ -65,11 +65,11 @@ class Model:
             at = stop
         if self.has_destination[courier]:
             leg = self.pace[courier] * self.distance(at, self.origin(courier) + len(self.start))
-            clock, paid = clock + leg, paid + leg
+            clock, paid = clock + leg, paid + leg * (leg < NEVER)
         over = clock - self.end[courier]
         overtime = over if over > self.time_tolerance else 0.0
         cost = self.fixed_cost[courier] + self.pay[courier] * paid
-        return Ride(departures, clock, cost, lateness, overtime, overloads, paid < NEVER)
+        return Ride(departures, clock, cost, lateness, overtime, overloads, clock < NEVER)
 
     def placed(self, stops, request, pickup_at, delivery_at):
         middle = stops[pickup_at:delivery_at]
@@ -100,7 +100,7 @@ def rich_instance(seed, metric, requests=8, couriers=4):
     earliest = sometimes(0.5, 0, draw(0, 70, 2 * requests))
     is_matrix = metric == "matrix"
     return Instance(
-        points=draw(-2, 2, nodes, 2) * (not is_matrix),
+        points=draw(-2, 2, nodes, 2),
         minutes=sometimes(0.06, NEVER, draw(1, 5.5, nodes, nodes) ** 2) if is_matrix else None,
         earliest=earliest,
         latest=sometimes(0.3, NEVER, earliest + draw(30, 140, 2 * requests)),

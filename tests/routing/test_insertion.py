@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from crowdship_jax.routing.insertion import best_insertion, insertion_costs
+from crowdship_jax.routing.insertion import best_insertion, insertion_costs, may_append, may_insert
 from crowdship_jax.routing.routes import insert_request, remove_request
 from crowdship_jax.routing.schedule import schedule_route
 from tests.routing.oracle import Model, padded, rich_instance
@@ -18,7 +18,8 @@ def examine(instance, courier, stops, request):
     best = best_insertion(instance, schedule, request)
     longer = insert_request(stops, request, best.pickup_at, best.delivery_at, instance.num_requests)
     restored = remove_request(longer, request, instance.num_requests)
-    return schedule, insertion_costs(instance, schedule, request), best, longer, restored
+    verdicts = may_insert(instance, schedule, request), may_append(instance, schedule, request)
+    return schedule, insertion_costs(instance, schedule, request), best, longer, restored, verdicts
 
 
 def random_cases(metric):
@@ -53,7 +54,8 @@ def test_schedules_match_the_model(metric):
 @pytest.mark.parametrize("metric", ["euclidean", "matrix"])
 def test_every_place_is_judged_as_by_riding_the_new_route(metric):
     mended = 0
-    for model, courier, stops, request, (_, costs, best, longer, restored) in random_cases(metric):
+    for model, courier, stops, request, found in random_cases(metric):
+        _, costs, best, longer, restored, (fits, fits_at_end) = found
         before = model.ride(courier, stops)
         expected = np.full((SIZE, SIZE), np.inf)
         for delivery_at in range(len(stops) + 1 if len(stops) < SIZE else 0):
@@ -62,6 +64,8 @@ def test_every_place_is_judged_as_by_riding_the_new_route(metric):
                 if ride.feasible:
                     expected[delivery_at, pickup_at] = ride.cost - before.cost
         np.testing.assert_allclose(costs, expected, atol=1e-3, rtol=1e-5)
+        assert fits == np.isfinite(expected).any()
+        assert fits_at_end == np.isfinite(expected.diagonal()[len(stops) : len(stops) + 1]).any()
         if np.isfinite(best.cost):
             mended += not before.feasible
             assert costs[best.delivery_at, best.pickup_at] == best.cost == costs.min()
