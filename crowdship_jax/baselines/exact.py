@@ -98,7 +98,8 @@ def _lower_bounds(search: RouteSearch, riders: list[Rider]) -> np.ndarray:
 def _prices(problem: Problem, distance: np.ndarray) -> np.ndarray:
     """[courier, subset] costs of those distances."""
     feasible = np.isfinite(distance)
-    minutes = problem.pace[:, None] * np.where(feasible, distance, 0) + _service(problem)
+    minutes = problem.pace[:, None] * np.where(feasible, distance, 0)
+    minutes += problem.pays_service * _service(problem)
     cost = np.where(feasible, problem.fixed_cost[:, None] + problem.pay[:, None] * minutes, np.inf)
     cost[:, 0] = 0
     return cost

@@ -8,7 +8,7 @@ the backup vehicle. docs/baselines.md lists what differs from the printed constr
 from __future__ import annotations
 
 import time
-from itertools import pairwise
+from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
@@ -38,12 +38,11 @@ def solve_milp(problem: Problem, time_limit: float | None = None) -> tuple[list[
     """
     deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
     check_size(problem)
-    routes: list[list[int]] = [[] for _ in range(problem.num_couriers)]
+    best, bound = _cheapest_insertion(problem), 0.0
     if not problem.num_requests or not problem.num_couriers:
-        return routes, float(problem.backup_cost.sum())
-    tour, bound = _Tour(problem), 0.0
-    while (seconds := deadline - time.perf_counter()) > 0:
-        result = tour.program.solve(seconds)
+        return best, _cost(problem, best)
+    tour = _Tour(problem)
+    while (result := tour.program.solve(deadline)) is not None:
         if result.status not in (0, 1):  # neither optimal nor out of time
             raise CrowdshipError(f"HiGHS failed ({result.message}); use method 'exact' or 'search'")
         if result.x is None:
@@ -52,14 +51,32 @@ def solve_milp(problem: Problem, time_limit: float | None = None) -> tuple[list[
         routes = tour.routes(result.x)
         broken = np.flatnonzero(np.isinf(route_costs(problem, routes)))
         if not len(broken):
+            best = min(routes, best, key=lambda plan: _cost(problem, plan))
             break
         # HiGHS's tolerance, times a big M, can let a route through that is a hair late.
         for courier in broken.tolist():
             tour.forbid(courier, routes[courier])
-            routes[courier] = []
+    return best, float(min(bound, _cost(problem, best)))
+
+
+def _cost(problem: Problem, routes: list[list[int]]) -> float:
     left = np.setdiff1d(np.arange(problem.num_requests), [s for stops in routes for s in stops])
-    cost = route_costs(problem, routes).sum() + problem.backup_cost[left].sum()
-    return routes, float(min(bound, cost))
+    return float(route_costs(problem, routes).sum() + problem.backup_cost[left].sum())
+
+
+def _cheapest_insertion(problem: Problem) -> list[list[int]]:
+    """The plan to fall back on: in its first seconds HiGHS often has none, or a very poor one."""
+    routes: list[list[int]] = [[] for _ in range(problem.num_couriers)]
+    for pickup in range(problem.num_requests if routes else 0):
+        delivery, couriers, longer = pickup + problem.num_requests, [], []
+        for courier, stops in enumerate(routes):
+            for i, j in combinations_with_replacement(range(len(stops) + 1), 2):
+                couriers.append(courier)
+                longer.append([*stops[:i], pickup, *stops[i:j], delivery, *stops[j:]])
+        added = route_costs(problem, longer, couriers) - route_costs(problem, routes)[couriers]
+        if added.min() < problem.backup_cost[pickup]:
+            routes[couriers[added.argmin()]] = longer[added.argmin()]
+    return routes
 
 
 class _Tour:
@@ -119,7 +136,8 @@ class _Tour:
     def _add_arcs(self) -> None:
         """(G1)-(G3). Couriers differ in speed and pay, so each x is split by who rides it."""
         problem, program, end = self.problem, self.program, len(self.stops)
-        cost = problem.pay[:, None, None] * self.minutes
+        unpaid = np.append(problem.service, 0) * (not problem.pays_service)
+        cost = problem.pay[:, None, None] * (self.minutes - unpaid)
         cost[:, end, :end] += problem.fixed_cost[:, None]
         self.rides = program.variables(0, self.usable, cost, integer=True)
         self.x = program.variables(0, self.usable[:, :end, :end].any(0), integer=True)
@@ -141,6 +159,7 @@ class _Tour:
         i, j = np.triu_indices(self.size, 1)
         program.require((1, y[i, j]), (1, y[j, i]), low=1, high=1)
         before_pickup, before_delivery = y[end:, self.pickups], y[end:, self.deliveries]
+        # G10
         program.require((1, before_pickup.ravel()), (-1, before_delivery.ravel()), low=0, high=0)
 
         # G2, G3: a courier enters and leaves just the stops between their origin and the next.
@@ -164,13 +183,12 @@ class _Tour:
         nodes = np.arange(self.size)[:, None]
         k, index = np.nonzero((nodes != i) & (nodes != j))
         i, j = i[index], j[index]
-        back = (arc[j, i] >= 0), np.maximum(arc[j, i], 0)  # neighbours either way round agree
-        for sign in 1, -1:  # G4, G5
-            keep = (arc[j, i] < 0) | (i < j)
-            terms = (sign, y[k, i]), (-sign, y[k, j]), (1, arc[i, j]), back
-            program.require(
-                *((np.broadcast_to(c, keep.shape)[keep], v[keep]) for c, v in terms), high=1
-            )
+        # G4, G5: neighbours agree about k whichever comes first, so two opposite arcs share a row.
+        once = (arc[j, i] < 0) | (i < j)
+        k, i, j = k[once], i[once], j[once]
+        adjacent = (1, arc[i, j]), (arc[j, i] >= 0, np.maximum(arc[j, i], 0))
+        for sign in 1, -1:
+            program.require((sign, y[k, i]), (-sign, y[k, j]), *adjacent, high=1)
 
     def _add_capacity(self) -> None:
         """(G13), (G15), (G26): the load on leaving each stop."""

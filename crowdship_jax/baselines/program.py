@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from concurrent.futures import Future
 
 import numpy as np
@@ -39,10 +40,14 @@ class Program:
         self._limits.append(np.array([np.broadcast_to(low, count), np.broadcast_to(high, count)]))
         self._num_rows += count
 
-    def solve(self, seconds: float) -> optimize.OptimizeResult:
+    def solve(self, deadline: float) -> optimize.OptimizeResult | None:
+        """`deadline` is on `time.perf_counter`'s clock; None if HiGHS has not answered by then."""
         low, high, cost, integer = np.hstack(self._columns)
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
         matrix = sparse.csc_array((values, (rows, columns)), (self._num_rows, self._num_columns))
+        seconds = deadline - time.perf_counter()
+        if seconds <= 0:
+            return None
         result: Future[optimize.OptimizeResult] = Future()
 
         def run() -> None:
@@ -52,12 +57,15 @@ class Program:
                     integrality=integer,
                     bounds=optimize.Bounds(low, high),
                     constraints=optimize.LinearConstraint(matrix, *np.hstack(self._limits)),
-                    options={"time_limit": seconds, "mip_rel_gap": 0},
+                    options={"time_limit": max(0.9 * seconds, seconds - 2), "mip_rel_gap": 0},
                 )
                 result.set_result(found)
             except Exception as error:
                 result.set_exception(error)
 
-        # HiGHS ignores Ctrl-C, so the main thread only waits for it.
+        # HiGHS ignores Ctrl-C, and its presolve can overrun the limit, so this thread only waits.
         threading.Thread(target=run, daemon=True).start()
-        return result.result()
+        try:
+            return result.result(min(1.05 * seconds, threading.TIMEOUT_MAX))
+        except TimeoutError:
+            return None

@@ -49,8 +49,8 @@ class _Ticks:
         self.start, self.end = _up(problem.start - zero), _down(problem.end - zero)
         self.capacity, self.fixed = _down(problem.capacity), _up(problem.fixed_cost / pay)
         # Service is paid whichever courier does it, so it comes off what serving a request saves.
-        saving = problem.backup_cost / pay - problem.service.reshape(2, -1).sum(0)
-        self.saving = _up(np.maximum(saving, 0))
+        paid_service = problem.pays_service * problem.service.reshape(2, -1).sum(0)
+        self.saving = _up(np.maximum(problem.backup_cost / pay - paid_service, 0))
         if (self.closes < self.opens).any():
             raise CrowdshipError("the peers need every window to be long enough for its service")
 
@@ -80,8 +80,7 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     vrp = _peer("pyvrp")
     ticks, count = _Ticks(problem), problem.num_requests
     groups = _identical_couriers(problem)
-    # One fleet, and a backup dearer than any route, is how Li & Lim problems say "serve them all".
-    required = len(groups) == 1 and ticks.saving.min() > ticks.end[0] + ticks.fixed[0]
+    required = not problem.pays_service  # a Li & Lim problem, where every request must be served
     windows = np.column_stack([ticks.opens, ticks.closes, ticks.service])
     shipments = [
         vrp.Shipment(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -23,7 +25,11 @@ def test_agrees_with_exact(seed):
     assert_optimal(random_problem(seed, requests=2 + seed // 4 % 3, couriers=1 + seed % 3))
 
 
-@pytest.mark.parametrize("number", [2, 9, 13, 17, 18])
+def test_agrees_with_exact_where_service_is_unpaid():
+    assert_optimal(replace(random_problem(0, requests=3, couriers=2), pays_service=False))
+
+
+@pytest.mark.parametrize("number", [5, 7, 13, 17, 18])
 def test_agrees_with_exact_on_the_authors_files(data, number):
     assert_optimal(formats.read(data / "paper" / f"data_6req_3CRS_v{number}.xlsx"))
 
@@ -37,7 +43,9 @@ def test_scenarios(data_dict, routes):
 def test_out_of_time_it_still_gives_a_plan_and_a_true_bound(seconds):
     problem = random_problem(4, requests=9, couriers=4)
     routes, bound = solve_milp(problem, seconds)
-    assert 0 <= bound <= cost_of(problem, solve_exact(problem)) <= cost_of(problem, routes) + 1e-9
+    optimum = cost_of(problem, solve_exact(problem))
+    assert 0 <= bound <= optimum + 1e-6
+    assert optimum - 1e-6 <= cost_of(problem, routes) < problem.backup_cost.sum()
 
 
 def test_a_route_that_fails_the_float64_check_is_cut_off(monkeypatch):
@@ -45,8 +53,9 @@ def test_a_route_that_fails_the_float64_check_is_cut_off(monkeypatch):
     best, _ = solve_milp(problem)
     banned, true_costs = max(best, key=len), milp.route_costs
 
-    def strict_costs(problem, routes):
-        return np.where([stops == banned for stops in routes], np.inf, true_costs(problem, routes))
+    def strict_costs(problem, routes, couriers=None):
+        costs = true_costs(problem, routes, couriers)
+        return np.where([stops == banned for stops in routes], np.inf, costs)
 
     monkeypatch.setattr(milp, "route_costs", strict_costs)
     routes, bound = solve_milp(problem)

@@ -1,4 +1,5 @@
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,7 +27,8 @@ def small_problem(one_depot):
         | ({"destination": [0, 0]} if one_depot else {})
         for index in range(3)
     ]
-    return from_dict({"requests": requests, "couriers": couriers})
+    problem = from_dict({"requests": requests, "couriers": couriers})
+    return replace(problem, pays_service=not one_depot)  # as in a Li & Lim problem
 
 
 @pytest.mark.parametrize("one_depot", [False, True])
