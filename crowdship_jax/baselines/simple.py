@@ -1,4 +1,4 @@
-"""The simple heuristic of section 4.2.1: append requests to the nearest route, most urgent first."""
+"""The simple heuristic of section 4.2.1: append each request to the nearest route."""
 
 from __future__ import annotations
 
