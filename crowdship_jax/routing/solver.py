@@ -16,15 +16,15 @@ class Stretch(NamedTuple):
     steps: Array  # [] int32 iterations to make
     begin: Array  # [] the share of the budget that is spent before them, from 0 to 1
     end: Array  # [] and after them
-    total: (
-        Array  # [] float32 iterations expected in the whole run; 0 asks for the method's own stop
-    )
+    total: Array  # [] float32 iterations expected in all; 0 asks for the method's own stop
+    timed: Array | bool = False  # [] a clock sets the budget, so iterations may be of any size
 
 
 class Outcome(NamedTuple):
-    routes: Routes  # the cheapest feasible plan so far
+    routes: Any  # Routes or LinkedRoutes: the cheapest feasible plan so far
     cost: Array  # [] its cost
     finished: Array  # [] more iterations would change nothing
+    iterations: Array | float = 0.0  # [] made so far, if the method counts them
 
 
 class Solver(Protocol):

@@ -1,0 +1,170 @@
+"""The search as an episode: each step is a burst of rounds under the tactic that the action names."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from crowdship_jax.envs.interface import TimeStep
+from crowdship_jax.envs.search.actions import ACTIONS, scheduled_temperature, tactic_of
+from crowdship_jax.envs.search.annealing import (
+    Burst,
+    Chain,
+    Tally,
+    best_routes,
+    no_tally,
+    run_burst,
+    start_chain,
+)
+from crowdship_jax.envs.search.layout import NEARBY_BLOCKS, Layout, lay_out
+from crowdship_jax.envs.search.observation import Survey, observe, survey
+from crowdship_jax.envs.search.tactic import Tactic
+from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
+from crowdship_jax.routing.routes import Routes
+
+ROUND_WORK = 8000.0  # a typical round's `Timetable.work`
+UNLIMITED = 1e30
+
+
+class Progress(NamedTuple):
+    """Everything of an episode that changes."""
+
+    chain: Chain
+    plan: Survey  # as of the start of this step
+    step: Array  # [] bursts finished
+    tactic: Tactic  # of the latest burst
+    tally: Tally  # of the latest burst
+    first_cost: Array  # [] of the constructed plan
+    improved_at: Array  # [] the step that last lowered the best cost
+
+
+class SearchState(NamedTuple):
+    layout: Layout
+    progress: Progress
+    effort: Array  # [] the episode's budget, in typical rounds for each request
+
+
+@dataclass(frozen=True)
+class SearchEnv:
+    """The budget is counted in work, not in rounds, so an agent pays for choosing slow rounds."""
+
+    steps: int = 16
+    min_effort: float = 30.0  # `reset` draws the effort between these two, log-uniformly
+    max_effort: float = 600.0
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return tuple(ACTIONS)
+
+    def reset(self, instance: Instance, key: Array) -> tuple[SearchState, TimeStep]:
+        """Build a first plan by cheapest insertion."""
+        chain_key, effort_key = jax.random.split(key)
+        layout, progress = begin(instance, None, chain_key)
+        effort = self.min_effort * (self.max_effort / self.min_effort) ** jax.random.uniform(
+            effort_key
+        )
+        progress = work_on(self, layout, progress, effort, UNLIMITED, UNLIMITED)
+        state = SearchState(layout, take_stock(layout, progress, is_first=True), effort)
+        return state, self._time_step(state, jnp.float32(0))
+
+    def step(self, state: SearchState, action: Array) -> tuple[SearchState, TimeStep]:
+        """The reward is the fall in the best cost, in percent of the first plan's cost."""
+        layout, progress, effort = state
+        is_live = progress.step < self.steps
+        work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
+        after = work_on(self, layout, choose(progress, action), effort, UNLIMITED, work)
+        after = take_stock(layout, after, is_first=False)
+        reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
+        after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
+        state = state._replace(progress=after)
+        return state, self._time_step(state, reward)
+
+    def best_routes(self, state: SearchState) -> Routes:
+        return unlink(state.layout.instance, best_routes(state.layout, state.progress.chain))
+
+    def observe(self, progress: Progress, effort: Array) -> Array:
+        percent = 100 / (progress.first_cost + 1e-9)
+        return observe(
+            progress.plan,
+            progress.tally,
+            progress=progress.step / self.steps,
+            effort=effort,
+            heat=jnp.asarray(progress.tactic.heat),
+            excess=percent * progress.chain.excess,
+            fallen=percent * (progress.first_cost - _best_cost(progress)),
+            stagnation=(progress.step - progress.improved_at) / self.steps,
+        )
+
+    def _time_step(self, state: SearchState, reward: Array) -> TimeStep:
+        return TimeStep(
+            observation=self.observe(state.progress, state.effort),
+            reward=reward,
+            done=state.progress.step >= self.steps,
+            truncated=jnp.bool_(False),
+            penalty=jnp.float32(0),
+            cost=_best_cost(state.progress),
+        )
+
+
+def _best_cost(progress: Progress) -> Array:
+    return progress.plan.cost - progress.chain.excess
+
+
+def begin(
+    instance: Instance, routes: Routes | LinkedRoutes | None, key: Array
+) -> tuple[Layout, Progress]:
+    instance = jax.tree.map(jnp.asarray, instance)
+    layout = lay_out(instance)
+    chain = start_chain(layout, link(instance, routes), key)
+    plan, zero = survey(layout, chain), jnp.int32(0)
+    return layout, Progress(chain, plan, zero, tactic_of(zero), chain.tally, plan.cost, zero)
+
+
+def is_building(layout: Layout, progress: Progress) -> Array:
+    return progress.chain.built < layout.num_requests
+
+
+def choose(progress: Progress, action: Array) -> Progress:
+    return progress._replace(tactic=tactic_of(action), tally=no_tally())
+
+
+def work_on(
+    env: SearchEnv,
+    layout: Layout,
+    progress: Progress,
+    effort: Array,
+    rounds: ArrayLike,
+    work: ArrayLike,
+) -> Progress:
+    """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
+    tactic = progress.tactic
+    breadth = jnp.where(is_building(layout, progress), NEARBY_BLOCKS + 1.0, tactic.breadth)
+    temperature = scheduled_temperature((progress.step + 0.5) / env.steps, effort)
+    burst = Burst(
+        tactic=tactic._replace(breadth=breadth),
+        unit_cost=progress.plan.unit_cost,
+        temperature=progress.plan.unit_cost * temperature * tactic.heat,
+        rounds=jnp.asarray(rounds, jnp.float32),
+        work=jnp.asarray(work, jnp.float32),
+    )
+    chain = run_burst(layout, progress.chain, burst)
+    return progress._replace(chain=chain, tally=jax.tree.map(jnp.add, progress.tally, chain.tally))
+
+
+def take_stock(layout: Layout, progress: Progress, is_first: ArrayLike) -> Progress:
+    """End a step, or the construction if `is_first`."""
+    plan = survey(layout, progress.chain)
+    step = jnp.where(is_first, 0, progress.step + 1)
+    return progress._replace(
+        plan=plan,
+        step=step,
+        tally=jax.tree.map(lambda count: jnp.where(is_first, 0, count), progress.tally),
+        first_cost=jnp.where(is_first, plan.cost, progress.first_cost),
+        improved_at=jnp.where(progress.tally.gain > 0, step, progress.improved_at),
+    )

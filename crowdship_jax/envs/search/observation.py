@@ -1,0 +1,92 @@
+"""What the agent sees: ratios that mean the same at any problem size."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from crowdship_jax.envs.search.annealing import Chain, Tally
+from crowdship_jax.envs.search.layout import Fact, Layout
+from crowdship_jax.envs.search.timetable import UNSERVED, Ahead, Leg
+
+
+class Survey(NamedTuple):
+    """The current plan in a few numbers."""
+
+    cost: Array  # [] total
+    unit_cost: Array  # [] of riding, for a served request: the scale of temperatures
+    shape: Array  # [feature] about 0 to 1 each
+
+
+def survey(layout: Layout, chain: Chain) -> Survey:
+    table, facts = chain.table, layout.facts
+    legs, is_stop = table.legs, facts[Fact.PARTNER] >= 0
+    is_linked = (table.successor >= 0) & (jnp.arange(len(is_stop)) < layout.first_destination)
+    is_served, is_origin = is_linked & is_stop, is_linked & ~is_stop
+    is_busy = is_origin & (table.successor < layout.first_destination)
+    is_left = (table.successor == UNSERVED) & (facts[Fact.IS_PICKUP] > 0)
+    ride = legs[Leg.PACE] * legs[Leg.LENGTH]
+    slack = table.ahead[Ahead.DEADLINE] - legs[Leg.DEPARTURE] - ride
+    masked = [
+        (is_served, 0.5),
+        (is_busy, 1),
+        (is_origin, table.wages),
+        (is_busy, facts[Fact.FIXED_COST]),
+        (is_left, facts[Fact.BACKUP_COST]),
+        (is_linked, ride),
+        (is_linked, ride * legs[Leg.PAY]),
+        (is_served, legs[Leg.ABOARD]),
+        (is_served, jnp.clip(slack, 0, 240)),
+        (is_served, facts[Fact.EARLIEST] + facts[Fact.SERVICE] >= legs[Leg.DEPARTURE]),
+        (is_served, legs[Leg.ROOM] < jnp.abs(facts[Fact.LOAD])),
+    ]
+    sums = jnp.stack([jnp.where(mask, value, 0.0) for mask, value in masked]).sum(1)
+    served, busy, wages, fixed, backup, riding, riding_cost, aboard, slacks, waits, full = sums
+    cost, requests = wages + fixed + backup, jnp.maximum(layout.num_requests, 1)
+    served = jnp.maximum(served, 1)
+    unit_cost = (riding_cost + 0.2 * fixed) / served
+    unit_cost = jnp.where(unit_cost > 0, unit_cost, 0.1 * cost / requests) + 1e-9
+    shape = [
+        jnp.log2(1 + served / jnp.maximum(busy, 1)) / 4,
+        busy / jnp.maximum(layout.num_couriers, 1),
+        jnp.sqrt(jnp.maximum(1 - served / requests, 0)),
+        jnp.log2(1 + aboard / (2 * served)) / 2,
+        jnp.log2(1 + jnp.minimum(slacks / (riding + 1e-6), 100)) / 4,
+        waits / served,
+        full / (2 * served),
+        fixed / (wages + fixed + 1e-9),
+        backup / (cost + 1e-9),
+        jnp.minimum(unit_cost * served / (cost + 1e-9), 1),
+        jnp.log2(jnp.minimum(requests, 512) / 16) / 5,
+    ]
+    return Survey(cost, unit_cost, jnp.stack(shape))
+
+
+def observe(
+    plan: Survey,
+    last: Tally,
+    *,
+    progress: Array,
+    effort: Array,
+    heat: Array,
+    excess: Array,
+    fallen: Array,
+    stagnation: Array,
+) -> Array:
+    """`excess` is the current plan's over the best, `fallen` the best's since the first, in %."""
+    rounds = jnp.maximum(last.rounds, 1)
+    search = [
+        progress,
+        progress**4,
+        jnp.log10(jnp.clip(effort, 10, 1e4)) / 2 - 1,
+        jnp.log2(heat) / 2,
+        jnp.log10(1e-3 + last.accepted / rounds) / 2 + 1,
+        jnp.log10(1e-3 + last.improved / rounds) / 2 + 1,
+        jnp.minimum(excess, 10) / 3,
+        jnp.log1p(100 * jnp.maximum(last.gain, 0) / (plan.cost + 1e-9)),
+        jnp.minimum(fallen, 50) / 15,
+        stagnation,
+    ]
+    return jnp.concatenate([jnp.stack(search), plan.shape]).astype(jnp.float32)

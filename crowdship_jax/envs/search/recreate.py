@@ -1,0 +1,99 @@
+"""Recreate: reinsert the pooled requests one by one, each at its cheapest place or to the backup."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from crowdship_jax.envs.search.kernel import (
+    NO_KEY,
+    below,
+    keyed,
+    lane_of,
+    read,
+    scramble,
+    uniform,
+    when,
+    write,
+)
+from crowdship_jax.envs.search.layout import Fact, Layout
+from crowdship_jax.envs.search.placement import Search, cheapest_placement, random_placement
+from crowdship_jax.envs.search.ruin import POOL_SIZE, Draft, touch
+from crowdship_jax.envs.search.tactic import Tactic
+from crowdship_jax.envs.search.timetable import UNSERVED, origin_of, put_after
+from crowdship_jax.routing.fusion import settled
+from crowdship_jax.routing.instance import NEVER
+
+
+class Terms(NamedTuple):
+    """What one round's reinsertion may do."""
+
+    allowance: Array  # [] the rise in cost that would still be accepted
+    least_cost: Array  # [] assumed of each request still pooled, to give up early
+    eager: Array  # [] how many go first whatever their backup and the courier's fixed cost
+    blind: Array  # [] how many go first to random places
+
+
+class Recreated(NamedTuple):
+    draft: Draft
+    backup_rise: Array  # [] kept apart from wages, which a huge backup cost would swallow
+    complete: Array  # [] false if the round gave up
+
+
+def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: Array) -> Recreated:
+    some_time = read(layout.facts, Fact.EARLIEST, read(draft.pool, 0))
+
+    def rank(index: Array, priority: Array) -> Array:
+        pickup = read(draft.pool, index)
+        half_hours = (read(layout.facts, Fact.EARLIEST, pickup) - some_time) / 30
+        urge = tactic.hardest_first * read(layout.facts, Fact.DIFFICULTY, pickup)
+        urge -= tactic.earliest_first * half_hours
+        return write(priority, 16 + uniform(luck, index) - urge, index)
+
+    priority = lax.fori_loop(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
+    keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
+    pool, homes, pooled = draft.pool, draft.homes, draft.pooled
+
+    def insert_next(carry: tuple) -> tuple:
+        done, key, (draft, backup_rise, _) = carry
+        dice = scramble(luck, POOL_SIZE + done)
+        pickup, home = read(pool, lane_of(key)), read(homes, lane_of(key))
+        delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
+        backup_cost = read(layout.facts, Fact.BACKUP_COST, pickup)
+        affordable = terms.allowance - draft.rise - terms.least_cost * (pooled - done - 1)
+        is_eager, is_blind = done < terms.eager, done < terms.blind
+        search = Search(
+            ceiling=jnp.where(is_eager, NEVER, jnp.minimum(backup_cost, affordable)),
+            breadth=jnp.where(is_blind, 0, jnp.asarray(tactic.breadth, np.int32)),
+            home=home,
+            blink=jnp.asarray(tactic.blink),
+            opening_share=jnp.where(is_eager, np.float32(0), np.float32(1)),
+        )
+        table = draft.table
+        place = cheapest_placement(layout, table, pickup, search, dice)
+        courier = below(jnp.where(uniform(dice, 1) < 0.6, luck, dice), 1 << 20, layout.num_couriers)
+        anyone = read(layout.slot, layout.instance.origin(courier))
+        place = when(
+            is_blind, lambda _: random_placement(layout, table, pickup, anyone, dice), place
+        )
+        found = place.pickup_after >= 0
+
+        def link(draft: Draft) -> Draft:
+            origin = settled(origin_of(draft.table, place.pickup_after))
+            table = put_after(draft.table, pickup, place.pickup_after)
+            table = put_after(table, delivery, place.delivery_after)
+            return touch(layout, draft._replace(table=table), origin)
+
+        successor = write(write(table.successor, UNSERVED, pickup), UNSERVED, delivery)
+        table = table._replace(successor=successor, work=table.work + place.work)
+        rise = draft.rise + jnp.where(found, 0, backup_cost)
+        draft = when(found, link, draft._replace(table=table, rise=rise))
+        backup_rise += backup_cost * ((home >= 0).astype(np.float32) - found)
+        outcome = Recreated(draft, backup_rise, found | (backup_cost <= affordable))
+        return done + 1, jnp.where(keys > key, keys, NO_KEY).min(), outcome
+
+    carry = np.int32(0), keys.min(), Recreated(draft, np.float32(0), np.True_)
+    return lax.while_loop(lambda c: (c[0] < pooled) & c[2].complete, insert_next, carry)[2]

@@ -1,0 +1,123 @@
+"""Solve a problem by playing one search episode, in stretches that need not match its steps."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from crowdship_jax.envs.search.actions import ACTIONS, FIXED_ACTION
+from crowdship_jax.envs.search.annealing import best_routes, return_to_best
+from crowdship_jax.envs.search.env import (
+    ROUND_WORK,
+    UNLIMITED,
+    Progress,
+    SearchEnv,
+    begin,
+    choose,
+    is_building,
+    take_stock,
+    work_on,
+)
+from crowdship_jax.envs.search.layout import Layout
+from crowdship_jax.envs.search.observation import survey
+from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.linked import LinkedRoutes
+from crowdship_jax.routing.routes import Routes
+from crowdship_jax.routing.solver import Outcome, Stretch
+
+
+class Chooser(IntEnum):
+    LEARNED = 0
+    FIXED = 1
+    RANDOM = 2
+
+
+class SearchParams(NamedTuple):
+    weights: Any
+    chooser: ArrayLike  # [] data, so that the three share one compilation
+
+
+class SolverState(NamedTuple):
+    layout: Layout
+    progress: Progress
+    key: Array
+    rounds: Array  # [] made so far
+
+
+@dataclass(frozen=True)
+class SearchSolver:
+    """An iteration is a round; when timed, as much work as a typical round takes.
+
+    The first plan is built first, which counts against a time limit but not against rounds. Last,
+    the best plan is offered every request that it leaves to the backup vehicle once more.
+    """
+
+    env: SearchEnv
+    network: Any  # a Flax module from observations to Q-values
+
+    def start(self, instance: Instance, routes: Routes | LinkedRoutes, key: Array) -> SolverState:
+        chain_key, key = jax.random.split(key)
+        return SolverState(*begin(instance, routes, chain_key), key, jnp.float32(0))
+
+    def advance(
+        self, params: SearchParams, instance: Instance, state: SolverState, stretch: Stretch
+    ) -> SolverState:
+        layout, last_step = state.layout, self.env.steps
+        effort = stretch.total / jnp.maximum(layout.num_requests, 1)
+        steps = jnp.asarray(stretch.steps, jnp.float32)
+
+        def next_step(progress: Progress, was_building: Array) -> Progress:
+            progress = take_stock(layout, progress, is_first=was_building)
+            action = self._act(params, progress, effort, state.key)
+            chain = lax.cond(
+                progress.step == last_step, return_to_best, lambda _, c: c, layout, progress.chain
+            )
+            return choose(progress._replace(chain=chain), action)
+
+        def burst(carry: tuple) -> tuple:
+            progress, spent, rounds, _ = carry
+            building, is_last_pass = is_building(layout, progress), progress.step == last_step
+            boundary = (progress.step + 1) / last_step
+            share = (boundary - stretch.begin) / jnp.maximum(stretch.end - stretch.begin, 1e-9)
+            left = jnp.round(steps * jnp.where(building, 1, jnp.clip(share, 0, 1))) - spent
+            is_free = building & (is_last_pass | jnp.logical_not(stretch.timed))
+            left = jnp.where(is_free, UNLIMITED / ROUND_WORK, jnp.where(is_last_pass, 0, left))
+            progress = work_on(
+                self.env,
+                layout,
+                progress,
+                effort,
+                rounds=jnp.where(stretch.timed, UNLIMITED, left),
+                work=jnp.where(stretch.timed, left * ROUND_WORK, UNLIMITED),
+            )
+            made = jnp.where(building, 0, progress.chain.tally.rounds)
+            spent += jnp.where(stretch.timed, progress.chain.tally.work / ROUND_WORK, made)
+            is_over = jnp.where(building, ~is_building(layout, progress), boundary <= stretch.end)
+            is_over &= ~is_last_pass
+            progress = lax.cond(is_over, next_step, lambda same, _: same, progress, building)
+            return progress, spent, rounds + made, is_over
+
+        carry = state.progress, jnp.float32(0), state.rounds, layout.num_requests > 0
+        progress, _, rounds, _ = lax.while_loop(lambda carry: carry[3], burst, carry)
+        return state._replace(progress=progress, rounds=rounds)
+
+    def outcome(self, instance: Instance, state: SolverState) -> Outcome:
+        layout, chain = state.layout, state.progress.chain
+        is_trivial = (layout.num_requests == 0) | (layout.num_couriers == 0)
+        return Outcome(
+            routes=best_routes(layout, chain),
+            cost=survey(layout, chain).cost - chain.excess,
+            finished=is_trivial | (state.progress.step == self.env.steps),
+            iterations=state.rounds,
+        )
+
+    def _act(self, params: SearchParams, progress: Progress, effort: Array, key: Array) -> Array:
+        q_values = self.network.apply(params.weights, self.env.observe(progress, effort))
+        at_random = jax.random.randint(jax.random.fold_in(key, progress.step), (), 0, len(ACTIONS))
+        return jnp.stack([jnp.argmax(q_values), FIXED_ACTION, at_random])[params.chooser]

@@ -1,0 +1,81 @@
+"""Cut a run into stretches, between which the host reads the clock and hears Ctrl-C."""
+
+from __future__ import annotations
+
+import math
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from crowdship_jax.routing.solver import Stretch
+
+LONGEST_STRETCH = 0.1  # seconds
+LAST_STRETCH = 0.003  # seconds; with more left, a stretch takes half, in case it runs slow
+GROWTH = 6  # a stretch has at most this many times the iterations of the one that it is timed by
+
+
+@dataclass(frozen=True)
+class Budget:
+    """With neither limit, the method's own stopping rule ends the run."""
+
+    rounds: int | None = None
+    deadline: float | None = None  # on `time.perf_counter`
+    begin: float = 0.0  # above 0, the run is only the cool end of one
+
+
+def stretch(steps: int, begin: float, end: float, total: float, timed: bool) -> Stretch:
+    floats = (np.asarray(value, np.float32) for value in (begin, end, total))
+    return Stretch(np.asarray(steps, np.int32), *floats, np.asarray(timed))  # type: ignore[arg-type]
+
+
+def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
+    """The caller finishes each before asking for the next. `stride` iterations take about 50 ms."""
+    if budget.rounds is not None:
+        return _counted(budget, budget.rounds, stride)
+    if budget.deadline is not None:
+        return _timed(budget.deadline, stride)
+    return iter(lambda: stretch(stride, 0, 0, 0, False), None)
+
+
+def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
+    """The same stretches on every machine, unless the deadline comes first."""
+
+    def progress(done: int) -> float:
+        return 1.0 if done == rounds else budget.begin + (1 - budget.begin) * done / rounds
+
+    total = max(rounds, 1) / (1 - budget.begin)
+    deadline = math.inf if budget.deadline is None else budget.deadline
+    done, steps, started = 0, max(stride // 64, 1), time.perf_counter()
+    while True:
+        steps = min(steps, rounds - done)
+        if done:
+            now = time.perf_counter()
+            affordable = (deadline - now) * done / (now - started)
+            if affordable < 2 * steps:
+                yield stretch(int(min(max(affordable, 0), steps)), progress(done), 1, total, False)
+                return
+        yield stretch(steps, progress(done), progress(done + steps), total, False)
+        done, steps = done + steps, min(GROWTH * steps, stride)
+        if done == rounds:
+            return
+
+
+def _timed(deadline: float, stride: int) -> Iterator[Stretch]:
+    started = time.perf_counter()
+    length = max(deadline - started, 1e-6)
+    steps, rate = max(stride // 32, 1), stride / 0.05
+    while True:
+        now = time.perf_counter()
+        left = deadline - now
+        wanted = left if left < LAST_STRETCH else min(left / 2, LONGEST_STRETCH)
+        if now > started + 1e-4:
+            steps = min(max(round(wanted * rate), 1), GROWTH * steps)
+        is_last = left - steps / rate < max(LAST_STRETCH / 3, 0.5 / rate)
+        begin = min((now - started) / length, 1)
+        end = 1 if is_last else begin + steps / rate / length
+        yield stretch(steps, begin, end, rate * length, True)
+        if is_last:
+            return
+        rate = steps / (time.perf_counter() - now)

@@ -1,0 +1,23 @@
+"""Mend routes that float32 took for feasible and float64 does not."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from crowdship_jax import checker
+from crowdship_jax.problem import Problem
+
+
+def drop_until_feasible(problem: Problem, routes: list[list[int]]) -> list[list[int]]:
+    """Send requests of broken routes to the backup vehicle, the least costly choice each time."""
+    routes = list(routes)
+    for courier in np.flatnonzero(np.isinf(checker.route_costs(problem, routes))).tolist():
+        is_broken = True
+        while is_broken:
+            stops = routes[courier]
+            requests = [stop for stop in stops if stop < problem.num_requests]
+            shorter = [[s for s in stops if s % problem.num_requests != r] for r in requests]
+            costs = checker.route_costs(problem, shorter, [courier] * len(shorter))
+            is_broken = bool(np.isinf(costs).all())
+            routes[courier] = shorter[np.argmin(costs + problem.backup_cost[requests])]
+    return routes
