@@ -1,0 +1,85 @@
+"""The price of every intra-route move, inter-route move and 1-exchange, kept up to date.
+
+A row prices putting each request on one route: a courier's route as it is, or a request's route
+with that request taken off. A move makes only the rows of its two routes stale.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from crowdship_jax.baselines.moves import BACKUP, NOBODY, STEP_WORK, Walk, route_without
+from crowdship_jax.routing.insertion import insertion_costs
+from crowdship_jax.routing.instance import Instance
+
+
+class Prices(NamedTuple):
+    """Rows are numbered requests, then couriers, then the backup vehicle."""
+
+    joining: Array  # [row, request] what putting it on the row's route adds; inf if infeasible
+    leaving: Array  # [row] what taking the row's request off its route adds; 0 for whole routes
+    stale: Array  # [row]
+
+
+def row_couriers(instance: Instance, walk: Walk) -> Array:
+    return jnp.concatenate([walk.courier, jnp.arange(instance.num_couriers), jnp.array([BACKUP])])
+
+
+def row_requests(instance: Instance) -> Array:
+    whole_routes = jnp.full(instance.num_couriers + 1, NOBODY, jnp.int32)
+    return jnp.concatenate([jnp.arange(instance.num_requests), whole_routes])
+
+
+def unknown_prices(instance: Instance) -> Prices:
+    real = jnp.concatenate([instance.request_mask, instance.courier_mask, jnp.array([True])])
+    joining = jnp.full((len(real), instance.num_requests), jnp.inf, jnp.float32)
+    return Prices(joining, jnp.where(real, 0, jnp.inf).astype(jnp.float32), real)
+
+
+def expire(instance: Instance, prices: Prices, before: Walk, after: Walk, request: Array) -> Prices:
+    """After a move of `request`, and perhaps of a partner."""
+    old, new = row_couriers(instance, before), row_couriers(instance, after)
+    touched = (new == before.courier[request]) | (new == after.courier[request])
+    return prices._replace(stale=prices.stale | (old != new) | (touched & (new != BACKUP)))
+
+
+def refresh(instance: Instance, walk: Walk, prices: Prices) -> Prices:
+    """Price stale rows: all that one move leaves, unless the problem is very large."""
+    positions = walk.best.stops.shape[-1]
+    most = max(1, min(positions + 2, STEP_WORK // (instance.num_requests * positions**2)))
+    couriers, requests = row_couriers(instance, walk), row_requests(instance)
+    everyone = jnp.arange(instance.num_requests)
+
+    def price_row(_: Array, prices: Prices) -> Prices:
+        row = jnp.argmax(prices.stale)
+        courier, request = couriers[row], requests[row]
+        rest = route_without(instance, walk, courier, request)
+        joining = jax.vmap(insertion_costs, (None, None, 0))(instance, rest, everyone)
+        joining = jnp.where(courier == BACKUP, instance.backup_cost, joining.min((1, 2)))
+        leaving = jnp.where(rest.feasible, rest.cost - walk.schedules.cost[courier], jnp.inf)
+        leaving = jnp.where(courier == BACKUP, -instance.backup_cost[request], leaving)
+        return Prices(
+            prices.joining.at[row].set(joining),
+            prices.leaving.at[row].set(jnp.where(request == NOBODY, 0, leaving)),
+            prices.stale.at[row].set(False),
+        )
+
+    return jax.lax.fori_loop(0, jnp.minimum(jnp.sum(prices.stale), most), price_row, prices)
+
+
+def move_costs(instance: Instance, walk: Walk, prices: Prices) -> Array:
+    """[row, request] what the plan's cost gains when the request goes to the row's route.
+
+    In another request's row that is a 1-exchange, and in its own an intra-route move.
+    """
+    count = instance.num_requests
+    one_way = prices.leaving[:, None] + prices.joining
+    way_back = jnp.broadcast_to(prices.leaving[:count], (instance.num_couriers + 1, count))
+    way_back = jnp.concatenate([one_way[:count].T, way_back])
+    elsewhere = row_couriers(instance, walk)[:, None] != walk.courier
+    is_own = row_requests(instance)[:, None] == jnp.arange(count)
+    return jnp.where(is_own, one_way, jnp.where(elsewhere, one_way + way_back, jnp.inf))
