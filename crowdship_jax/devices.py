@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import argparse
 import collections
+import math
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -68,6 +70,16 @@ def describe_devices(devices: Sequence[Any]) -> str:
     hosts = len({device.process_index for device in devices})
     text = ", ".join(f"{count} × {kind}" for kind, count in kinds.items())
     return text if hosts == 1 else f"{text} on {hosts} hosts"
+
+
+def memory_bytes(devices: Sequence[Any]) -> float:
+    """What each of the devices can hold; CPU devices share their host's memory."""
+    import jax
+
+    local = [device for device in devices if device.process_index == jax.process_index()]
+    if local[0].platform == "cpu" and hasattr(os, "sysconf"):
+        return os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE") / len(local)
+    return (local[0].memory_stats() or {}).get("bytes_limit", math.inf)
 
 
 def asks_for_hosts(args: argparse.Namespace) -> bool:

@@ -53,9 +53,11 @@ def _train(args: argparse.Namespace, config: Config, folder: RunFolder) -> int:
     began = time.perf_counter()
     chosen = devices.devices_from_arguments(args)
 
+    from crowdship_jax.solving.cache import enable_cache
     from crowdship_jax.training.progress import showing_progress
     from crowdship_jax.training.resumable import train_in_folder
 
+    enable_cache()
     with showing_progress() as show:
         ending = train_in_folder(
             config, folder.path, resume=args.resume, devices=chosen, on_progress=show

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import json
+import logging
 import shutil
+import sys
+import zlib
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -31,6 +37,7 @@ def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
     record = {
         "version": VERSION,
         "lanes": len(state.episodes.running),
+        "checksum": _checksum(state),
         "rows": history.rows,
         "best_cost": None if history.best_params is None else history.best_cost,
     }
@@ -39,7 +46,7 @@ def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
         record=ocp.args.JsonSave(record),
     )
     try:
-        with ocp.Checkpointer(ocp.CompositeCheckpointHandler()) as checkpointer:
+        with _checkpointer(ocp.CompositeCheckpointHandler()) as checkpointer:
             checkpointer.save(path, contents)
     except (OSError, ValueError) as error:  # TensorStore reports a full disk as ValueError
         if is_lost_host(error):
@@ -62,7 +69,12 @@ def drop_stale_checkpoints(folder: Path) -> None:
 
 
 def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, History]:
-    """`template` gives shapes and shardings, which may be for another number of devices."""
+    """`template` gives shapes and shardings, which may be for another number of devices.
+
+    Its replay memory is freed first, since two may not fit.
+    """
+    for ring in template.memory:
+        ring.delete()
     try:
         record = json.loads((path / "record" / "metadata").read_bytes())
         if record["version"] > VERSION:
@@ -74,6 +86,8 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
         best = template.learner.params if has_best else None
         same_lanes = record["lanes"] == len(template.episodes.running)
         restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes)
+        if record.get("checksum") not in (None, _checksum(restored["state"])):
+            raise ValueError("its checksum does not match")
         history = History(tuple(record["rows"]))
         if has_best:
             best = jax.tree.map(np.array, restored["best"])
@@ -99,7 +113,7 @@ def _restore(path: Path, template: Any, same_lanes: bool) -> Any:
         )
         for name, array in _named_arrays(template).items()
     }
-    with ocp.Checkpointer(ocp.PyTreeCheckpointHandler()) as checkpointer:
+    with _checkpointer(ocp.PyTreeCheckpointHandler()) as checkpointer:
         arrays = checkpointer.restore(
             path / "arrays", ocp.args.PyTreeRestore(item=wanted, restore_args=wanted)
         )
@@ -109,6 +123,36 @@ def _restore(path: Path, template: Any, same_lanes: bool) -> Any:
         return jax.random.wrap_key_data(array) if leaf.size and _is_key(leaf) else array
 
     return jax.tree.map_with_path(fill, template)
+
+
+@contextlib.contextmanager
+def _checkpointer(handler: Any) -> Iterator[ocp.Checkpointer]:
+    """Orbax logs a traceback for each failure that it also raises; users get one message."""
+    logger = logging.getLogger("absl")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        with ocp.Checkpointer(handler) as checkpointer:
+            yield checkpointer
+    except Exception:
+        sys.unraisablehook = partial(_report_unless_abandoned, sys.unraisablehook)
+        raise
+    finally:
+        logger.setLevel(level)
+
+
+def _report_unless_abandoned(report: Callable[[Any], Any], unraisable: Any) -> None:
+    """After a failure, TensorStore's other transfers call back into a loop that Orbax closed."""
+    if str(unraisable.exc_value) != "Event loop is closed":
+        report(unraisable)
+
+
+def _checksum(state: TrainState) -> int:
+    """Of the networks and the optimiser: TensorStore does not notice a changed value."""
+    checksum = 0
+    for leaf in jax.tree.leaves(state.learner):
+        checksum = zlib.crc32(np.asarray(leaf).tobytes(), checksum)
+    return checksum
 
 
 def _named_arrays(tree: Any) -> dict[str, Any]:

@@ -89,7 +89,7 @@ def run_side_by_side(
     on_step: Callable[[int], None],
 ) -> list[Outcome]:
     """Runs under `vmap`. One that meets the stopping rule keeps the outcome that it had then."""
-    state = trainer.init(np.array(seeds, np.uint32))
+    state = trainer.start(seeds)
     hyper = jax.tree.map(lambda *values: np.stack(values), *map(as_arrays, hypers))
     running = {run: History() for run in range(len(seeds))}
     outcomes: dict[int, Outcome] = {}

@@ -12,10 +12,12 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
+from crowdship_jax.devices import memory_bytes
 from crowdship_jax.dqn import acting
 from crowdship_jax.dqn.network import Params
 from crowdship_jax.dqn.settings import Hyperparameters
 from crowdship_jax.dqn.step import AXIS, Agent, TrainState, initial_state, train_chunk
+from crowdship_jax.errors import CrowdshipError
 
 EVALUATION_SEED = 2**32 - 1  # above every training seed
 
@@ -67,6 +69,20 @@ class Trainer:
         self.evaluate = jax.jit(
             partial(_evaluate, agent), static_argnums=1, compiler_options=options
         )
+
+    def start(self, seed: int | Sequence[int]) -> TrainState:
+        """The first state, unless it cannot fit."""
+        seeds = np.asarray(seed, np.uint32)
+        needed = sum(
+            math.prod(leaf.sharding.shard_shape(leaf.shape)) * leaf.dtype.itemsize
+            for leaf in jax.tree.leaves(self.init.eval_shape(seeds))
+        )
+        if needed > (room := memory_bytes(self.devices)):
+            raise CrowdshipError(
+                f"The training state needs {needed / 1e9:,.1f} GB on each device, which has "
+                f"{room / 1e9:,.1f} GB. Lower dqn.replay_size, dqn.episodes or network.hidden."
+            )
+        return self.init(seeds)
 
 
 def get_trainer(

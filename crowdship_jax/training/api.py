@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from crowdship_jax.dqn.history import Row
 from crowdship_jax.dqn.loop import Outcome, Run, run_side_by_side
 from crowdship_jax.dqn.network import QNetwork
@@ -63,7 +61,7 @@ def make_agent(config: Config) -> Agent:
 
 def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
     trainer = get_trainer(make_agent(config), devices)
-    return Run(trainer, config.learning, config.run, trainer.init(np.uint32(config.seed)))
+    return Run(trainer, config.learning, config.run, trainer.start(config.seed))
 
 
 def as_trained(config: Config, outcome: Outcome) -> Trained:

@@ -126,3 +126,8 @@ def test_runs_side_by_side_equal_runs_in_turn_and_stop_by_themselves(corridor):
 def test_runs_side_by_side_must_share_their_static_settings(corridor):
     with pytest.raises(CrowdshipError, match=r"differ in dqn\.n_step"):
         train_side_by_side([corridor(), corridor(dqn__n_step=2)])
+
+
+def test_a_state_too_large_for_memory_is_refused_before_it_is_allocated(corridor):
+    with pytest.raises(CrowdshipError, match=r"needs .* GB on each device.*network\.hidden"):
+        train(corridor(network__hidden=[10**6, 10**6]))

@@ -23,8 +23,15 @@ def test_a_run_killed_while_saving_resumes_to_the_same_bytes(corridor, tmp_path)
     train_in_folder(config, tmp_path / "unbroken", devices=one)
     with training(*CORRIDOR, "--out", tmp_path / "killed", "--steps", 10**6) as process:
         kill_while_saving(process, tmp_path / "killed", after_step=25)
-    with training("--out", tmp_path / "killed", "--resume", "--steps", 205) as process:
-        assert "Resuming at step" in finish(process)
+    steps = []
+    train_in_folder(
+        config,
+        tmp_path / "killed",
+        resume=True,
+        devices=one,
+        on_progress=lambda run: steps.append(run.step),
+    )
+    assert steps[0] >= 25
     assert results(tmp_path / "killed") == results(tmp_path / "unbroken")
 
 

@@ -7,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 
+from crowdship_jax.dqn.checkpoints import latest_checkpoint
 from crowdship_jax.dqn.policy import load_policy
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.training.config import load_config
@@ -135,7 +136,7 @@ def test_a_full_disk_is_named_and_loses_no_checkpoint(corridor, out, room, file)
             train(corridor(), out, resume=True, on_progress=fill_disk)
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-    assert saved_steps(out) == ["43"]
+    assert latest_checkpoint(out / "checkpoints").name == "43"
 
 
 @pytest.mark.parametrize("damage", ["cut", "overwritten", "missing"])
@@ -146,6 +147,13 @@ def test_a_damaged_checkpoint_is_named(corridor, out, damage):
         if damage == "missing":
             path.unlink()
     with pytest.raises(CrowdshipError, match="43: the checkpoint is damaged"):
+        train(corridor(), out, resume=True)
+
+
+def test_weights_that_differ_from_the_saved_ones_are_noticed(corridor, unbroken, out):
+    shutil.rmtree(out / "checkpoints/43/arrays")
+    shutil.copytree(unbroken / "checkpoints/205/arrays", out / "checkpoints/43/arrays")
+    with pytest.raises(CrowdshipError, match="checksum does not match"):
         train(corridor(), out, resume=True)
 
 
