@@ -81,14 +81,14 @@ def construct(instance: Instance, walk: Walk, steps: Array, batch: int) -> tuple
         request = order[index]
         places = jax.vmap(best_insertion, (None, 0, None))(instance, walk.schedules, request)
         courier = jnp.argmin(places.cost).astype(jnp.int32)
-        cost, *positions = jax.tree.map(lambda field: field[courier], places)
+        cost, pickup_at, delivery_at = jax.tree.map(lambda field: field[courier], places)
         # No single request may repay a fixed cost that several would, so it is no reason to refuse.
         opening = jnp.where(walk.schedules.length[courier] == 0, instance.fixed_cost[courier], 0)
         wanted = (walk.courier[request] == BACKUP) & (
             cost - opening < instance.backup_cost[request]
         )
         stops = walk.schedules.stops[courier]
-        stops = insert_request(stops, request, *positions, instance.num_requests)
+        stops = insert_request(stops, request, pickup_at, delivery_at, instance.num_requests)
         route = schedule_route(instance, courier, stops)
         routes = jax.tree.map(lambda field: field[None], route)
         return _commit(
@@ -100,11 +100,11 @@ def construct(instance: Instance, walk: Walk, steps: Array, batch: int) -> tuple
     return walk._replace(offered=offered), steps - used
 
 
-def route_without(instance: Instance, walk: Walk, courier: Array, request: Array) -> Schedule:
-    courier = jnp.maximum(courier, 0)
+def stops_without(instance: Instance, walk: Walk, courier: Array, request: Array) -> Array:
     stops = walk.schedules.stops[courier]
-    shorter = remove_request(stops, request, instance.num_requests)
-    return schedule_route(instance, courier, jnp.where(request == NOBODY, stops, shorter))
+    return jnp.where(
+        request == NOBODY, stops, remove_request(stops, request, instance.num_requests)
+    )
 
 
 def try_move(instance: Instance, walk: Walk, move: Move, limit: ArrayLike) -> tuple[Walk, Array]:
@@ -113,15 +113,16 @@ def try_move(instance: Instance, walk: Walk, move: Move, limit: ArrayLike) -> tu
     within = source == move.target
 
     def change(courier: Array, leaving: Array, joining: Array) -> tuple[Schedule, Array]:
-        rest = route_without(instance, walk, courier, leaving)
+        driver = jnp.maximum(courier, 0)
+        rest = schedule_route(instance, driver, stops_without(instance, walk, driver, leaving))
         place = best_insertion(instance, rest, jnp.maximum(joining, 0))
         stops = insert_request(
             rest.stops, joining, place.pickup_at, place.delivery_at, instance.num_requests
         )
         joins = joining != NOBODY
-        route = schedule_route(instance, rest.courier, jnp.where(joins, stops, rest.stops))
+        route = schedule_route(instance, driver, jnp.where(joins, stops, rest.stops))
         feasible = route.feasible & (~joins | jnp.isfinite(place.cost))
-        riding = jnp.where(feasible, route.cost - walk.schedules.cost[rest.courier], jnp.inf)
+        riding = jnp.where(feasible, route.cost - walk.schedules.cost[driver], jnp.inf)
         backup = jnp.where(joins, instance.backup_cost[joining], 0)
         backup -= jnp.where(leaving != NOBODY, instance.backup_cost[leaving], 0)
         return route, jnp.where(courier == BACKUP, backup, riding)

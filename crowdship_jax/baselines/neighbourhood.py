@@ -12,9 +12,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from crowdship_jax.baselines.moves import BACKUP, NOBODY, STEP_WORK, Walk, route_without
+from crowdship_jax.baselines.moves import BACKUP, NOBODY, STEP_WORK, Walk, stops_without
 from crowdship_jax.routing.insertion import insertion_costs
 from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.routes import EMPTY
+from crowdship_jax.routing.schedule import schedule_route
+
+SHORT_ROUTE = 16  # positions
 
 
 class Prices(NamedTuple):
@@ -52,15 +56,16 @@ def refresh(instance: Instance, walk: Walk, prices: Prices) -> Prices:
     positions = walk.best.stops.shape[-1]
     most = max(1, min(positions + 2, STEP_WORK // (instance.num_requests * positions**2)))
     couriers, requests = row_couriers(instance, walk), row_requests(instance)
-    everyone = jnp.arange(instance.num_requests)
 
     def price_row(_: Array, prices: Prices) -> Prices:
         row = jnp.argmax(prices.stale)
         courier, request = couriers[row], requests[row]
-        rest = route_without(instance, walk, courier, request)
-        joining = jax.vmap(insertion_costs, (None, None, 0))(instance, rest, everyone)
-        joining = jnp.where(courier == BACKUP, instance.backup_cost, joining.min((1, 2)))
-        leaving = jnp.where(rest.feasible, rest.cost - walk.schedules.cost[courier], jnp.inf)
+        driver = jnp.maximum(courier, 0)
+        cost, joining = _price_route(
+            instance, driver, stops_without(instance, walk, driver, request)
+        )
+        joining = jnp.where(courier == BACKUP, instance.backup_cost, joining)
+        leaving = cost - walk.schedules.cost[driver]
         leaving = jnp.where(courier == BACKUP, -instance.backup_cost[request], leaving)
         return Prices(
             prices.joining.at[row].set(joining),
@@ -69,6 +74,22 @@ def refresh(instance: Instance, walk: Walk, prices: Prices) -> Prices:
         )
 
     return jax.lax.fori_loop(0, jnp.minimum(jnp.sum(prices.stale), most), price_row, prices)
+
+
+def _price_route(instance: Instance, courier: Array, stops: Array) -> tuple[Array, Array]:
+    """What the route costs, inf if it is infeasible, and the least that each request adds."""
+
+    def price(length: int) -> tuple[Array, Array]:
+        route = schedule_route(instance, courier, stops[:length])
+        everyone = jnp.arange(instance.num_requests)
+        costs = jax.vmap(insertion_costs, (None, None, 0))(instance, route, everyone)
+        return jnp.where(route.feasible, route.cost, jnp.inf), costs.min((1, 2))
+
+    if len(stops) <= SHORT_ROUTE:
+        return price(len(stops))
+    # The work grows with the square of the padded length, which few routes need.
+    is_short = stops[SHORT_ROUTE - 2] == EMPTY
+    return jax.lax.cond(is_short, lambda: price(SHORT_ROUTE), lambda: price(len(stops)))
 
 
 def move_costs(instance: Instance, walk: Walk, prices: Prices) -> Array:
