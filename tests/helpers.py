@@ -181,3 +181,25 @@ def brute_force(problem):
         )
 
     return least(0, frozenset(range(problem.num_requests)))
+
+
+def insertions(stops, request, count):
+    """Every way to put a request into a route."""
+    for first in range(len(stops) + 1):
+        for second in range(first, len(stops) + 1):
+            yield [*stops[:first], request, *stops[first:second], request + count, *stops[second:]]
+
+
+def greedy_routes(problem, requests=None):
+    """Feasible routes: each request in turn goes where it adds least, if it fits anywhere."""
+    oracle, routes = Oracle(problem), [[] for _ in problem.courier_ids]
+    for request in range(problem.num_requests) if requests is None else requests:
+        options = [
+            (oracle.route_cost(courier, tried) - oracle.route_cost(courier, stops), courier, tried)
+            for courier, stops in enumerate(routes)
+            for tried in insertions(stops, request, problem.num_requests)
+        ]
+        added, courier, stops = min(options, default=(math.inf, 0, []))
+        if added < math.inf:
+            routes[courier] = stops
+    return routes

@@ -9,6 +9,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
+from crowdship_jax import __version__
 from crowdship_jax.cli import check, convert, generate, plot, solve, train
 from crowdship_jax.cli.messages import print_error, print_warning
 from crowdship_jax.errors import CrowdshipError
@@ -38,14 +39,6 @@ def main(argv: Sequence[str] | None = None) -> int:
         return PIPE_CLOSED
 
 
-class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"crowdship-jax {version('crowdship-jax')}")
-        parser.exit()
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="crowdship",
@@ -53,7 +46,7 @@ def _parser() -> argparse.ArgumentParser:
         epilog="To try it: crowdship generate --example amsterdam --out day && "
         "crowdship solve day --out manifest.csv --plot plan.png",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument("--version", action="version", version=f"crowdship-jax {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for module in COMMANDS:
         summary = (module.__doc__ or "").partition("\n")[0]

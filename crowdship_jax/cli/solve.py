@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 import os
 import signal
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -54,28 +55,41 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PATH", help="a .png, .svg or .pdf picture; for several, a folder")
     add("--method", type=str.lower, choices=METHODS, default="search", help="(default: search)")
     add("--policy", metavar="P", help="a policy file, random, or fixed (default: the shipped one)")
-    add("--time-limit", type=seconds, metavar="S", help="seconds (default: from the size)")
+    limit = parser.add_mutually_exclusive_group().add_argument
+    limit("--time-limit", type=seconds, metavar="S", help="seconds in all (default: from the size)")
+    limit("--time-each", type=seconds, metavar="S", help="seconds for each of several problems")
     add("--rounds", type=natural, metavar="N", help="a budget that gives one plan for one seed")
     add("--seed", type=natural, default=0, metavar="N", help="(default: 0)")
     add("--samples", type=positive_int, default=1, metavar="N", help="runs to keep the best of")
     add("--start-from", type=Path, metavar="PLAN", help="a feasible plan to complete and improve")
     inputs.add_input_arguments(parser)
-    devices.add_device_arguments(parser, hosts=False)
+    devices.add_device_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
+    if not devices.asks_for_hosts(args):
+        return _run(args)
+    from crowdship_jax.supervisor import supervise
+
+    return supervise(_run, args)
+
+
+def _run(args: argparse.Namespace) -> int:
     """A problem that fails is reported and costs no other its plan."""
     jobs = _read_jobs(args)
     if not jobs:
         return 2
     options = {key: getattr(args, key) for key in ("method", "policy", "time_limit", "rounds")}
-    options |= {"seed": args.seed, "samples": args.samples}
+    options |= {key: getattr(args, key) for key in ("time_each", "seed", "samples")}
     if args.start_from:
         from crowdship_jax.formats.plan_reading import read_plan
 
-        options["start_from"] = read_plan(jobs[0].problem, args.start_from, encoding=args.encoding)
+        start = read_plan(jobs[0].problem, args.start_from, encoding=args.encoding)
+        options["start_from"] = [start]
     print(f"Devices: {devices.describe_devices(devices.devices_from_arguments(args))}")
     was_interrupted = _solve(jobs, options)
+    if _hosts()[0] > 0 and not was_interrupted:  # the first host has all plans, and writes them
+        return 0 if all(job.plan for job in jobs) else 2
     failures = len(args.problems) - sum(map(_write, jobs))
     _report(jobs, shows_routes=not args.out)
     if was_interrupted:
@@ -161,31 +175,36 @@ def _solve(jobs: list[Job], options: dict[str, Any]) -> bool:
 
 def _solve_together(jobs: list[Job], options: dict[str, Any]) -> list[tuple[Job, str]]:
     """If the method refuses the batch, its halves are tried, down to the problems at fault."""
-    from crowdship_jax.solving import api
+    from crowdship_jax.solving.api import solve_batch
     from crowdship_jax.solving.events import Interrupted
 
-    plans: list[Any] = [None] * len(jobs)
+    def keep(plans: Sequence[Plan | None]) -> None:
+        for job, plan in zip(jobs, plans, strict=True):
+            job.plan = plan
+
     try:
-        if len(jobs) == 1:
-            plans = [api.solve(jobs[0].problem, **options)]
-        else:
-            plans = api.solve_batch([job.problem for job in jobs], **options)
+        keep(solve_batch([job.problem for job in jobs], **options))
+        return []
     except Interrupted as interruption:
-        plans = interruption.plans
+        keep(interruption.plans)
         raise
     except CrowdshipError as error:
+        if _hosts()[1] > 1:  # the others cannot know that this one starts again
+            raise
         if len(jobs) == 1:
             return [(jobs[0], str(error))]
-        plans = []
-    finally:
-        for job, plan in zip(jobs, plans, strict=False):
-            job.plan = plan
-    half = len(jobs) // 2
-    return (
-        []
-        if plans
-        else _solve_together(jobs[:half], options) + _solve_together(jobs[half:], options)
-    )
+    errors, limit = [], options["time_limit"]
+    for half in jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]:
+        share = limit and limit * len(half) / len(jobs)
+        errors += _solve_together(half, options | {"time_limit": share})
+    return errors
+
+
+def _hosts() -> tuple[int, int]:
+    """This process's number, and how many there are."""
+    import jax
+
+    return jax.process_index(), jax.process_count()
 
 
 def _write(job: Job) -> bool:
@@ -210,7 +229,7 @@ def _report(jobs: list[Job], *, shows_routes: bool) -> None:
     if plans:
         messages.print_summary(list(plans.values()), list(plans))
     if len(jobs) == 1 and jobs[0].plan:
-        if "bound" in jobs[0].plan.details:
+        if (jobs[0].plan.details.get("bound") or 0) > 0:
             print(f"No plan costs less than {jobs[0].plan.details['bound']:.2f}.")
         if shows_routes:
             messages.print_routes(jobs[0].plan)

@@ -6,7 +6,7 @@ from typing import Any
 
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.faults import Faults, Field
-from crowdship_jax.formats.numbers import to_float
+from crowdship_jax.formats.numbers import EITHER_MARK, read_cell, to_float
 from crowdship_jax.formats.options import Options
 from crowdship_jax.formats.sheets import Sheet
 from crowdship_jax.formats.table import heading_test, read_table
@@ -34,16 +34,7 @@ def read_authors_sheet(sheet: Sheet, options: Options, name: str) -> Problem:
     """Rows are the pickups, the deliveries in the same order, then the couriers."""
     faults = Faults()
     table = read_table(sheet, HEADINGS, faults, 2 * limits.MAX_REQUESTS + limits.MAX_COURIERS)
-    rows: list[dict[str, float]] = [{} for _ in table.rows]
-    for column in HEADINGS.values():
-        if column not in table.position:
-            faults.add(f"{table.source}, column {column}", "missing column. Add it.")
-            continue
-        for index, cell in enumerate(table.cells(column)):
-            try:
-                rows[index][column] = to_float("" if cell is None else cell)
-            except ValueError as error:
-                faults.add(table.where(index, column), str(error))
+    rows = table.records(dict.fromkeys(HEADINGS.values(), _number), faults)
     faults.raise_if_any()
     count = sum(row["Weight_CRS"] > 0 for row in rows)
     expected = [row["Weight_CRS"] for row in rows[:count]]
@@ -88,3 +79,7 @@ def read_authors_sheet(sheet: Sheet, options: Options, name: str) -> Problem:
         ],
     }
     return build_problem(data, Faults(locate), options, name=name)
+
+
+def _number(cell: object) -> float:
+    return to_float(read_cell(cell, EITHER_MARK))

@@ -10,9 +10,9 @@ from typing import NamedTuple
 from crowdship_jax.formats.faults import Field
 
 AXES = {"x": "x xcoord", "y": "y ycoord", "lon": "lon lng long longitude", "lat": "lat latitude"}
-PLACE = "place at location node index idx"
+PLACE = "place location node index idx"
 PICKUP = "pickup pick pu from origin source collection collect sender restaurant store"
-DELIVERY = "delivery dropoff drop deliver to destination dest customer recipient"
+DELIVERY = "delivery dropoff drop to destination dest customer recipient"
 ORIGIN = "origin start from home current courier driver"
 DESTINATION = "destination dest end to finish"
 OPENS = "earliest ready open opens after start windowstart twstart"

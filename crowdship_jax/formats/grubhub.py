@@ -11,7 +11,7 @@ from crowdship_jax.formats import limits
 from crowdship_jax.formats.columns import squash
 from crowdship_jax.formats.faults import Faults, Field, quote
 from crowdship_jax.formats.folders import list_folder
-from crowdship_jax.formats.numbers import read_cell, to_float
+from crowdship_jax.formats.numbers import NO_MARK, read_cell, to_float
 from crowdship_jax.formats.options import Options
 from crowdship_jax.formats.sheets import cell_text, csv_sheet
 from crowdship_jax.formats.table import Table, heading_test, read_table
@@ -102,18 +102,10 @@ def _read_file(
     known = {squash(column): column for column in columns}
     sheet = csv_sheet(read_text(path, options.encoding), str(path), heading_test(known, {}))
     table = read_table(sheet, known, faults, limits.MAX_REQUESTS)
-    rows: list[dict[str, Any]] = [{} for _ in table.rows]
-    for column in columns:
-        if column not in table.position:
-            faults.add(f"{path}, column {column}", "missing column. Add it.")
-            continue
-        for index, cell in enumerate(table.cells(column)):
-            try:
-                if cell is None:
-                    raise ValueError("missing. Fill it in.")
-                is_name = column in NAME_COLUMNS
-                value = cell_text(cell) if is_name else to_float(read_cell(cell, set()))
-                rows[index][column] = value
-            except ValueError as error:
-                faults.add(table.where(index, column), str(error))
-    return table, rows
+    kinds = {column: cell_text if column in NAME_COLUMNS else _number for column in columns}
+    return table, table.records(kinds, faults)
+
+
+def _number(cell: object) -> float:
+    """Metres and minutes are whole in this format, so 8.317 is 8317."""
+    return to_float(read_cell(cell, NO_MARK))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Set
 from decimal import Decimal
 from numbers import Real
 
@@ -16,6 +16,8 @@ WITH_MARK = re.compile(r"[+-]?(?:\d*|\d{1,3}(?:[.,]\d{3})+)([.,])\d+(?:[eE][+-]?
 GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}(?:\1\d{3})*")
 DECORATION = re.compile(r"^'|[$€£¥°]|(?<=\d)[ '’](?=\d{3}(?!\d))")
 LONGEST = 60
+EITHER_MARK = frozenset(".,")  # 1.234 and 1,234 are both near one
+NO_MARK = frozenset([""])  # and both over a thousand
 
 
 def to_float(value: object) -> float:
@@ -47,7 +49,7 @@ def decimal_marks(cells: Iterable[object]) -> set[str]:
     return {match[1] for match in matches if match}
 
 
-def read_cell(cell: object, marks: set[str]) -> object:
+def read_cell(cell: object, marks: Set[str]) -> object:
     """A float if the cell holds a number, else the cell. `marks` settle what 1,234 means."""
     if not isinstance(cell, str) or len(cell) > LONGEST:
         return cell

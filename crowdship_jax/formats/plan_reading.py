@@ -97,7 +97,7 @@ class _Ids:
 
     @staticmethod
     def _loose(name: str) -> str:
-        name = unicodedata.normalize("NFC", name).strip().casefold()
+        name = unicodedata.normalize("NFC", name).strip().lstrip("'").casefold()
         return name.lstrip("0") if name.isdecimal() else name
 
     def find(self, name: str) -> int | None:

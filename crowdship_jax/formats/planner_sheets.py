@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Set
 from dataclasses import replace
 from typing import Any
 
@@ -10,15 +11,13 @@ from crowdship_jax.formats.columns import AXES, COLUMNS
 from crowdship_jax.formats.faults import Faults, Field, quote, suggest, warn
 from crowdship_jax.formats.layout import LOCATIONS, Layout
 from crowdship_jax.formats.matrix import Matrix, place_name, read_matrix
-from crowdship_jax.formats.numbers import decimal_marks, read_cell
+from crowdship_jax.formats.numbers import EITHER_MARK, decimal_marks, read_cell
 from crowdship_jax.formats.options import Options
 from crowdship_jax.formats.settings import Settings, read_settings
 from crowdship_jax.formats.sheets import Sheet, cell_text
 from crowdship_jax.formats.table import Table
 from crowdship_jax.formats.validation import build_problem
 from crowdship_jax.problem import Problem
-
-EITHER_MARK = {".", ","}
 
 
 def from_sheets(
@@ -78,7 +77,7 @@ class _Reader:
         table, kinds = self.tables[key], ("number", "time", *self.layout.axes)
         names = [name for name, column in COLUMNS[key].items() if column.kind in kinds]
         marks = {name: decimal_marks(table.cells(name)) for name in names}
-        usual = set().union(*marks.values()) or (EITHER_MARK if table.delimiter == ";" else set())
+        usual = set().union(*marks.values()) or ({","} if table.delimiter == ";" else set())
         ids = table.cells("id") if "id" in table.position else range(len(table.rows))
         entries: list[dict[str, Any]] = [
             {"id": None if cell is None else cell_text(cell)}
@@ -98,7 +97,7 @@ class _Reader:
                 warn(f"{table.where(empty[0], 'weight')}: empty, so 0 ({len(empty)} such rows).")
         return entries
 
-    def _values(self, table: Table, name: str, kind: str, marks: set[str]) -> list[Any]:
+    def _values(self, table: Table, name: str, kind: str, marks: Set[str]) -> list[Any]:
         values, has_warned = table.cells(name), False
         for index, cell in enumerate(values):
             if not isinstance(cell, str) or (kind == "time" and re.fullmatch(r"0\d{3}", cell)):
@@ -113,7 +112,7 @@ class _Reader:
                 has_warned = True
                 warn(
                     f"{table.where(index, name)}: {quote(cell)} is read as {values[index]:g}, "
-                    f"since other numbers there mark decimals with {min(marks)!r}."
+                    f"since this sheet seems to mark decimals with {min(marks)!r}."
                 )
         if kind not in AXES:
             return values

@@ -7,7 +7,7 @@ from typing import Any
 
 from crowdship_jax.formats.columns import squash
 from crowdship_jax.formats.faults import Faults, Field, quote, suggest
-from crowdship_jax.formats.numbers import read_cell
+from crowdship_jax.formats.numbers import EITHER_MARK, read_cell
 from crowdship_jax.formats.sheets import Sheet
 from crowdship_jax.formats.table import read_table
 
@@ -39,10 +39,10 @@ def read_settings(sheet: Sheet, faults: Faults) -> Settings:
         target = targets.get(squash(name))
         if target is None:
             remedy = suggest(str(name), SETTINGS)
-            faults.add(table.where(index, "setting"), f"{quote(name)} is not known. {remedy}")
+            faults.add(table.where(index, "setting"), f"{quote(name or '')} is not known. {remedy}")
             continue
         settings.where[target[:2]] = table.where(index, "value")
-        value = read_cell(cell, {".", ","})
+        value = read_cell(cell, EITHER_MARK)
         holder = settings.data.setdefault("backup", {}) if len(target) > 1 else settings.data
         if len(target) == 3:
             holder.setdefault("depot", [None, None])[target[2]] = value

@@ -83,7 +83,7 @@ def csv_sheet(text: str, source: str, is_heading: Callable[[object], bool] | Non
 
 def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
     lines = chain((line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), [END_OF_FILE])
-    number = 0
+    number, has_guards = 0, "'" in text
     try:
         for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
             if row == [END_OF_FILE]:
@@ -91,13 +91,17 @@ def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
             if row and row[-1].endswith(END_OF_FILE):
                 break
             number += 1
-            yield row
+            yield list(map(_unguarded, row)) if has_guards else row
     except csv.Error:
         pass
     raise CrowdshipError(
         f"{source}, row {number + 1}: a quote is never closed, or a cell is far too long. "
         "Close the quote; if the file is truncated, copy it again."
     )
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
 
 
 def is_workbook(content: bytes) -> bool:
@@ -162,13 +166,11 @@ def _cell_value(cell: Any, typed: object) -> object:
 
 
 def cell_text(cell: object) -> str:
-    """An id or a name, without the guard that keeps a spreadsheet from calculating it."""
+    """An id or a name. Exports write ="007" to keep the zeros from a spreadsheet."""
     if isinstance(cell, float) and cell.is_integer():
         return str(int(cell))
     text = str(cell)
-    if quoted := re.fullmatch(r'="([^"]*)"', text):
-        return quoted[1]
-    return text[1:] if text.startswith("'") and FORMULA.match(text) else text
+    return quoted[1] if (quoted := re.fullmatch(r'="([^"]*)"', text)) else text
 
 
 def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:

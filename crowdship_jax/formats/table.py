@@ -50,6 +50,22 @@ class Table:
             f"--column {name}={close[0] if close else 'HEADING'}.",
         )
 
+    def records(self, kinds: Mapping[str, Callable[[Any], Any]], faults: Faults) -> list[dict]:
+        """For a format in which every cell is needed. `kinds` convert them, or raise ValueError."""
+        records: list[dict] = [{} for _ in self.rows]
+        for name, convert in kinds.items():
+            if name not in self.position:
+                faults.add(self.where_heading(name), "missing column. Add it.")
+                continue
+            for index, cell in enumerate(self.cells(name)):
+                try:
+                    if cell is None:
+                        raise ValueError("missing. Fill it in.")
+                    records[index][name] = convert(cell)
+                except ValueError as error:
+                    faults.add(self.where(index, name), str(error))
+        return records
+
     def ignored(self) -> list[str]:
         used = set(self.position.values())
         return [text for index, text in enumerate(self.headings) if text and index not in used]
@@ -160,7 +176,8 @@ def _read_rows(table: Table, sheet: Sheet, header: list[Any], limit: int, faults
         table.rows.append((number, cells[:width] + [None] * (width - len(cells))))
     if short == [number] and sheet.ends_abruptly:
         faults.add(
-            where, "the file ends in the middle of this row: it is truncated. Copy it again."
+            where,
+            "the file ends in the middle of this row: truncated? Copy it again, or fill the row.",
         )
     elif short:
         warn(

@@ -63,9 +63,10 @@ def decode(content: bytes, source: object, encoding: str | None = None) -> str:
     try:
         text = content.decode(marked or "utf-8")
     except UnicodeDecodeError as error:
-        if marked:
+        is_cut = error.reason == "unexpected end of data" and not content[: error.start].isascii()
+        if marked or is_cut:
             raise CrowdshipError(
-                f"{source}: not valid {marked.upper()} at byte {error.start}: the file is "
+                f"{source}: not valid {error.encoding.upper()} at byte {error.start}: the file is "
                 "truncated or damaged. Save it again as UTF-8."
             ) from error
         text = _decode_code_page(content, source, encoding)

@@ -165,8 +165,9 @@ def _ids(reader: FieldReader, entries: Entries) -> tuple[str, ...]:
         if not reader.require(entry, path, "id", "Give each its own."):
             continue
         value, field = entry["id"], (*path, "id")
-        is_number = isinstance(value, int | float | np.number) and -1e100 < value < 1e100
-        name = str(value) if is_number or isinstance(value, str) else ""
+        is_number = isinstance(value, int | float | np.integer) and -1e100 < value < 1e100
+        is_usable = isinstance(value, str) or (is_number and not isinstance(value, bool))
+        name = str(value) if is_usable else ""
         if not name.strip() or UNPRINTABLE.search(name) or len(name) > limits.MAX_ID_LENGTH:
             remedy = f"Use 1 to {limits.MAX_ID_LENGTH} printable characters."
             reader.faults.add(field, f"{quote(value)} is no usable id. {remedy}")

@@ -167,7 +167,8 @@ def _draw_timeline(axes: Axes, problem: Problem, routes: list[Itinerary], height
     font_size = min(10, 0.85 * 72 * (height - 1.5) * step / len(routes))
     names = [_short(route.courier) for route in routes[::step]]
     axes.set_yticks(range(0, len(routes), step), names, fontsize=font_size)
-    axes.set(xlim=(first, last), ylim=(max(len(routes), 6) - 0.4, -0.6))
+    margin = 0.6 + max(6 - len(routes), 0) / 2
+    axes.set(xlim=(first, last), ylim=(len(routes) - 1 + margin, -margin))
     axes.grid(axis="x", color="0.92")
     axes.set_axisbelow(True)
     _time_axis(axes, problem.clock, last - first)

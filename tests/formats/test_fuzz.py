@@ -1,0 +1,140 @@
+"""Whatever is done to a file, only the product's own error comes out."""
+
+import contextlib
+import json
+import os
+import random
+import zipfile
+
+import pytest
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats import from_dict, read
+from crowdship_jax.formats.plan_json import plan_to_dict
+from crowdship_jax.formats.plan_reading import read_plan
+from crowdship_jax.formats.text import dump_json
+from crowdship_jax.formats.writing import write_problem
+from crowdship_jax.plan import make_plan
+from tests.formats.sheets import write_folder
+from tests.formats.test_benchmark_formats import GRUBHUB, LI_LIM, SOLUTION
+from tests.helpers import greedy_routes, random_problem, random_problem_dict
+
+pytestmark = pytest.mark.filterwarnings("error", "ignore::crowdship_jax.formats.InputWarning")
+
+TRIES = int(os.environ.get("CROWDSHIP_FUZZ_TRIES", 100))
+WORDS = [
+    *("", " ", ",", ";", "\t", "\n", '"', "'", "-", "0", "-1", "1e999", "NaN", "inf", "1,234", "²"),
+    *("9" * 400, "null", "[]", "{}", "true", "\\ud800", "\0", "\ufeff", "é", "=A1", "٣", "Total"),
+    *("23:59", "00:00", "12:00 AM", "47:00 -9999d", "2026-03-02T08:00Z", "1/2/26 8:00", "id", "x"),
+    *("2999-12-31T23:59+23:59", "0001-01-01T00:00", "9999-12-31T23:59", "matrix", "haversine"),
+]
+VALUES = [*WORDS, None, True, -1, 0, 0.5, 1e-320, 1e308, 10**400, float("nan"), float("inf")]
+VALUES += [[], {}, [[]], [None, None], [1, 2, 3], [[1], [2]], {"at": {}}, "\ud800"]
+
+
+def damaged(content, rng):
+    for _ in range(rng.randint(1, 3)):
+        at = rng.randrange(len(content) + 1)
+        breaks = [index for index, byte in enumerate(content) if byte in b',\t\n:"<> ']
+        if len(breaks) > 1 and rng.random() < 0.7:  # a whole cell or token
+            index = rng.randrange(len(breaks) - 1)
+            at, end = breaks[index] + 1, breaks[index + 1]
+        else:
+            end = rng.choice([at, at + 1, at + 30, len(content)])
+        insert = rng.choice(WORDS).encode() if rng.random() < 0.9 else rng.randbytes(2)
+        content = content[:at] + insert + content[end:]
+    return content
+
+
+def altered(data, rng):
+    if not isinstance(data, dict | list) or not data or rng.random() < 0.08:
+        return rng.choice(VALUES)
+    copy = data.copy()
+    key = rng.choice(list(copy) if isinstance(copy, dict) else range(len(copy)))
+    copy[key] = altered(copy[key], rng)
+    if rng.random() < 0.1:
+        del copy[key]
+    return copy
+
+
+def use(problem):
+    """What was accepted must hold up later too."""
+    dump_json(
+        plan_to_dict(make_plan(problem, greedy_routes(problem, range(problem.num_requests)[:1])))
+    )
+
+
+def fuzz_files(files, attempt):
+    rng, outcomes = random.Random(0), set()
+    for _ in range(TRIES):
+        path = rng.choice(files)
+        original = path.read_bytes()
+        path.write_bytes(damaged(original, rng))
+        try:
+            attempt(path)
+            outcomes.add("read")
+        except CrowdshipError:
+            outcomes.add("refused")
+        path.write_bytes(original)
+    assert outcomes == {"read", "refused"}
+
+
+@pytest.mark.parametrize("kind", ["clock", "euclidean", "matrix", "grubhub"])
+def test_folders(tmp_path, kind):
+    if kind == "grubhub":
+        for name, text in GRUBHUB.items():
+            (tmp_path / name).write_text(text)
+    elif kind == "clock":
+        write_folder(tmp_path)
+    else:
+        write_problem(random_problem(1, 2, 2, kind), tmp_path)
+    fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path)))
+
+
+def test_problem_files(tmp_path):
+    write_problem(random_problem(3, 2, 1), tmp_path / "matrix.json")
+    write_problem(read(write_folder(tmp_path / "day")), tmp_path / "clock.json")
+    (tmp_path / "tasks.txt").write_text(LI_LIM)
+    fuzz_files(sorted(tmp_path.glob("*.*")), lambda path: use(read(path)))
+
+
+def test_the_parts_of_a_workbook(tmp_path):
+    workbook = tmp_path / "day.xlsx"
+    write_problem(random_problem(3, 2, 1), workbook)
+    with zipfile.ZipFile(workbook) as archive:
+        archive.extractall(tmp_path / "parts")
+        names = archive.namelist()
+
+    def attempt(_):
+        with zipfile.ZipFile(workbook, "w") as archive:
+            for name in names:
+                archive.write(tmp_path / "parts" / name, name)
+        use(read(workbook))
+
+    fuzz_files([tmp_path / "parts" / name for name in names if "xl/" in name], attempt)
+
+
+def test_plan_files(tmp_path):
+    (tmp_path / "tasks.txt").write_text(LI_LIM)
+    (tmp_path / "plan.sol").write_text(SOLUTION)
+    problem = read(tmp_path / "tasks.txt")
+    for suffix in ("json", "csv"):
+        read_plan(problem, tmp_path / "plan.sol").save(tmp_path / f"plan.{suffix}")
+    fuzz_files(
+        sorted(tmp_path.glob("plan.*")), lambda path: read_plan(problem, path, complete=True)
+    )
+
+
+def test_json_values_of_any_type(tmp_path):
+    rng, problem, refused = random.Random(0), random_problem(0, 3, 2), 0
+    plan = plan_to_dict(make_plan(problem, greedy_routes(problem, [0, 1])))
+    for seed in range(5 * TRIES):
+        data = random_problem_dict(seed, 2, 2) | {"version": 1, "clock": "24h"}
+        try:
+            use(from_dict(altered(data, rng)))
+        except CrowdshipError:
+            refused += 1
+        (tmp_path / "plan.json").write_text(json.dumps(altered(plan, rng)))
+        with contextlib.suppress(CrowdshipError):
+            read_plan(problem, tmp_path / "plan.json", complete=True)
+    assert TRIES < refused < 5 * TRIES

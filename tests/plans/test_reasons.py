@@ -1,0 +1,73 @@
+import math
+
+import pytest
+
+from crowdship_jax.formats import from_dict
+from crowdship_jax.plan import make_plan
+from tests.helpers import Oracle, greedy_routes, insertions, random_problem
+
+
+def true_reason(oracle, routes, request):
+    count = len(oracle.requests)
+    added = min(
+        oracle.route_cost(courier, tried) - oracle.route_cost(courier, stops)
+        for courier, stops in enumerate(routes)
+        for tried in insertions(stops, request, count)
+    )
+    if added < math.inf:
+        return ("not_placed" if added < oracle.backup_cost(request) else "backup_cheaper"), added
+
+    def anyone_alone():
+        costs = [oracle.route_cost(one, [request, request + count]) for one in range(len(routes))]
+        return min(costs) < math.inf
+
+    weight = oracle.requests[request]["weight"]
+    if all(weight > courier.get("capacity", weight) for courier in oracle.couriers):
+        return "too_heavy", added
+    if anyone_alone():
+        return "couriers_full", added
+    for stop in oracle.stops[request::count]:
+        stop.update(earliest=0, latest=math.inf)
+    return ("window_too_tight" if anyone_alone() else "unreachable"), added
+
+
+def test_reasons_agree_with_trying_every_insertion():
+    seen = set()
+    for seed in range(120):
+        problem = random_problem(seed, 9, 1 + seed // 4 % 3)
+        routes = greedy_routes(problem, range(seed % 7))
+        for leftover in make_plan(problem, routes).backup:
+            reason, added = true_reason(Oracle(problem), routes, leftover.number)
+            assert leftover.reason == reason, (seed, leftover)
+            if added < math.inf:
+                stated = float(leftover.explanation.split("costs ")[1].split()[0])
+                assert stated == pytest.approx(added, abs=0.0051)
+            seen.add(reason)
+    assert len(seen) == 6
+
+
+def test_a_request_that_only_a_shortcut_makes_possible_is_not_called_hopeless():
+    far = 40
+    minutes = [[0, 2, far, far], [9, 0, 2, far], [9, 9, 0, 2], [9, 9, 9, 0]]
+    near = {"id": "a", "pickup": {"at": 1}, "delivery": {"at": 2}, "backup_cost": 30}
+    beyond = {
+        "id": "b",
+        "pickup": {"at": 3},
+        "delivery": {"at": 3, "latest": 15},
+        "backup_cost": 0.1,
+    }
+    problem = from_dict(
+        {"metric": "matrix", "minutes": minutes, "requests": [near, beyond]}
+        | {"couriers": [{"id": "k", "origin": 0}]}
+    )
+    assert make_plan(problem, []).backup[1].reason == "window_too_tight"
+    assert make_plan(problem, [[0, 2]]).backup[0].reason == "backup_cheaper"
+
+
+@pytest.mark.parametrize(("due", "late"), [(41, False), (40.5, True)])
+def test_the_backup_vehicle_is_flagged_when_it_would_be_late_too(due, late):
+    request = {"id": "a", "pickup": {"at": [0, 0], "earliest": 10}}
+    request["delivery"] = {"at": [10, 0], "latest": due}  # 30 minutes at 20 mph, and 1 to stop
+    (leftover,) = make_plan(from_dict({"requests": [request], "couriers": []}), []).backup
+    assert (leftover.reason, leftover.late) == ("unreachable", late)
+    assert ("0.5 min late" in leftover.explanation) == late

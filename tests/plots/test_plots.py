@@ -1,0 +1,59 @@
+import json
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats import from_dict
+from crowdship_jax.plan import make_plan
+from crowdship_jax.plots.plan import _embed
+from crowdship_jax.plots.training import plot_training
+from tests.helpers import greedy_routes, random_problem, random_problem_dict
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def texts(path):
+    return {text.strip() for text in ElementTree.parse(path).getroot().itertext()}
+
+
+def test_ids_are_drawn_as_typed_and_times_on_the_users_clock(tmp_path):
+    data = random_problem_dict(0, 2, 1, "haversine") | {"clock": "24h"}
+    data["couriers"] = [{"id": "$k_1$", "origin": [4.88, 52.37], "start": 480}]
+    for request, name in zip(data["requests"], [r"$\nope$", "[red]<b>"], strict=True):
+        request["id"] = name
+        for kind in ("pickup", "delivery"):
+            request[kind] = {"at": request[kind]["at"]}
+    make_plan(from_dict(data), [[0, 2]]).plot(tmp_path / "plan.svg")
+    expected = {"$k_1$", r"$\nope$", "[red]<b>", "08:00", "waiting", "left to backup"}
+    assert expected <= texts(tmp_path / "plan.svg")
+
+
+@pytest.mark.parametrize(
+    ("requests", "couriers", "metric"), [(5, 2, "matrix"), (0, 0, "matrix"), (0, 0, "haversine")]
+)
+def test_any_problem_can_be_drawn(tmp_path, requests, couriers, metric):
+    problem = random_problem(1, requests, couriers, metric)
+    make_plan(problem, greedy_routes(problem)).plot(tmp_path / "plan.png")
+    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_sketch_of_a_matrix_keeps_flat_distances():
+    def apart(points):
+        return np.linalg.norm(points[:, None] - points, axis=-1)
+
+    minutes = apart(np.random.default_rng(0).uniform(0, 30, (12, 2)))
+    assert apart(_embed(minutes, np.arange(12), landmarks=5)) == pytest.approx(minutes)
+
+
+def test_curves_of_a_run_that_was_killed_in_the_middle_of_a_line(tmp_path):
+    shares = {f"action {index}": 1 / 12 for index in range(12)}
+    rows = [{"step": 1, "action_shares": shares}, {"step": 2, "loss": 0.5, "eval_cost": 213.5}]
+    metrics = tmp_path / "metrics.jsonl"
+    metrics.write_text("".join(json.dumps(row) + "\n" for row in rows) + '{"step": 3, "lo')
+    plot_training(metrics, tmp_path / "curves.svg")
+    assert {"best: 213.5", "3 others", "not recorded yet"} <= texts(tmp_path / "curves.svg")
+    metrics.write_text("[]\n{}\n")
+    with pytest.raises(CrowdshipError, match="line 1: not a row of metrics"):
+        plot_training(metrics, tmp_path / "curves.svg")
