@@ -13,7 +13,6 @@ from crowdship_jax.files import write_atomically
 
 if TYPE_CHECKING:
     from crowdship_jax.routing.generator import Generator
-    from crowdship_jax.routing.instance import Instance
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
 
@@ -53,16 +52,11 @@ def run(args: argparse.Namespace) -> int:
         raise CrowdshipError(f"{out}: {args.count} problems need a folder as --out, not a file.")
     generator = _generator(args)
 
-    import jax
-
-    from crowdship_jax.formats import from_dict
+    from crowdship_jax.formats.generated import generate_problems
     from crowdship_jax.formats.writing import write_problem
 
-    draw = jax.jit(lambda index: generator(jax.random.fold_in(jax.random.key(args.seed), index)))
-    for index in range(args.count):
-        name = f"p{args.requests}_{args.couriers}_s{args.seed}_{index:0{len(str(args.count - 1))}}"
-        problem = from_dict(_content(jax.device_get(draw(index)), generator), name=name)
-        write_problem(problem, out if is_file else out / f"{name}.json")
+    for problem in generate_problems(generator, args.seed, args.count):
+        write_problem(problem, out if is_file else out / f"{problem.name}.json")
     print(f"Wrote {args.count} problem{'s' * (args.count > 1)} to {out}")
     return 0
 
@@ -103,36 +97,3 @@ def _generator(args: argparse.Namespace) -> Generator:
             wanted = "two numbers, LOW,HIGH" if is_pair else "a number"
             raise CrowdshipError(f"--set {setting}: give {wanted}.") from None
     return Generator(args.requests, args.couriers, **settings)
-
-
-def _content(instance: Instance, generator: Generator) -> dict[str, Any]:
-    """The problem file of a generated instance, to three decimals."""
-
-    def rounded(values: Any) -> list[Any]:
-        return values.astype(float).round(3).tolist()
-
-    points, weight, end = rounded(instance.points), rounded(instance.weight), rounded(instance.end)
-    earliest, latest = rounded(instance.earliest), rounded(instance.latest)
-    count, service = instance.num_requests, {"service": generator.service}
-    fleet = {key: getattr(generator, key) for key in ("capacity", "speed", "pay", "fixed_cost")}
-    vehicle = {"depot": [0, 0], "speed": generator.backup_speed, "pay": generator.backup_pay}
-    return {
-        "backup": vehicle | service,
-        "requests": [
-            {
-                "id": f"r{index}",
-                "weight": weight[index],
-                "pickup": {"at": points[index], "earliest": earliest[index], **service},
-                "delivery": {
-                    "at": points[count + index],
-                    "latest": latest[count + index],
-                    **service,
-                },
-            }
-            for index in range(instance.request_mask.sum())
-        ],
-        "couriers": [
-            {"id": f"c{index}", "origin": points[2 * count + index], "end": end[index], **fleet}
-            for index in range(instance.courier_mask.sum())
-        ],
-    }

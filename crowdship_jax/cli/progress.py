@@ -15,7 +15,7 @@ class ProgressLine:
 
     def __init__(self) -> None:
         self.is_terminal = sys.stderr.isatty()
-        self.next_line = time.monotonic() + QUIET_SECONDS
+        self.next_line: float | None = None
         self.has_said_compiling = False
         self.drawn = 0
 
@@ -32,8 +32,10 @@ class ProgressLine:
             self.has_said_compiling = True
             self._erase()
             print("Compiling for this problem size; later runs reuse it.", file=sys.stderr)
-        elif isinstance(event, Progress) and event.done < 1 and time.monotonic() >= self.next_line:
-            self._show(event.done, event.cost)
+        elif isinstance(event, Progress):
+            self.next_line = self.next_line or time.monotonic() + QUIET_SECONDS
+            if event.done < 1 and time.monotonic() >= self.next_line:
+                self._show(event.done, event.cost)
 
     def _show(self, done: float, cost: float | None) -> None:
         best = "" if cost is None else f", best cost {cost:.2f}"

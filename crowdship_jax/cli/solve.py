@@ -55,9 +55,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--plot", metavar="PATH", help="a .png, .svg or .pdf picture; for several, a folder")
     add("--method", type=str.lower, choices=METHODS, default="search", help="(default: search)")
     add("--policy", metavar="P", help="a policy file, random, or fixed (default: the shipped one)")
-    limit = parser.add_mutually_exclusive_group().add_argument
-    limit("--time-limit", type=seconds, metavar="S", help="seconds in all (default: from the size)")
-    limit("--time-each", type=seconds, metavar="S", help="seconds for each of several problems")
+    add("--time-limit", type=seconds, metavar="S", help="seconds a problem (default: by its size)")
     add("--rounds", type=natural, metavar="N", help="a budget that gives one plan for one seed")
     add("--seed", type=natural, default=0, metavar="N", help="(default: 0)")
     add("--samples", type=positive_int, default=1, metavar="N", help="runs to keep the best of")
@@ -79,8 +77,8 @@ def _run(args: argparse.Namespace) -> int:
     jobs = _read_jobs(args)
     if not jobs:
         return 2
-    options = {key: getattr(args, key) for key in ("method", "policy", "time_limit", "rounds")}
-    options |= {key: getattr(args, key) for key in ("time_each", "seed", "samples")}
+    options = {key: getattr(args, key) for key in ("method", "policy", "rounds", "seed", "samples")}
+    options["time_limit" if len(jobs) == 1 else "time_each"] = args.time_limit
     if args.start_from:
         from crowdship_jax.formats.plan_reading import read_plan
 
@@ -193,11 +191,8 @@ def _solve_together(jobs: list[Job], options: dict[str, Any]) -> list[tuple[Job,
             raise
         if len(jobs) == 1:
             return [(jobs[0], str(error))]
-    errors, limit = [], options["time_limit"]
-    for half in jobs[: len(jobs) // 2], jobs[len(jobs) // 2 :]:
-        share = limit and limit * len(half) / len(jobs)
-        errors += _solve_together(half, options | {"time_limit": share})
-    return errors
+    half = len(jobs) // 2
+    return _solve_together(jobs[:half], options) + _solve_together(jobs[half:], options)
 
 
 def _hosts() -> tuple[int, int]:

@@ -20,7 +20,7 @@ from crowdship_jax.plots.figures import drawing
 from crowdship_jax.problem import Problem
 
 PALETTE = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 5, 6, 8, 9)]  # red means backup
-PALETTE += [colormaps["tab20b"](index) for index in (0, 4, 8, 16)]
+PALETTE += [colormaps["tab20b"](index) for index in (2, 6, 10, 18)]
 BACKUP, SERVICE, WAITING, SHIFT = "#d62728", "#222222", "#d9d9d9", "#aaaaaa"
 MAX_LABELLED_REQUESTS = 15
 MAX_LABELLED_COURIERS = 130
@@ -68,7 +68,7 @@ def _draw_map(axes: Axes, plan: Plan, routes: list[Itinerary]) -> None:
     axes.add_collection(LineCollection(list(points[left]), colors=BACKUP, lw=width, ls=":"))
     homes = [path[-1] for path in paths if path[-1] >= 2 * count]
     kinds = {
-        "courier's origin": ("s", problem.origin(np.arange(problem.num_couriers))),
+        "origin": ("s", problem.origin(np.arange(problem.num_couriers))),
         "pickup": ("^", np.arange(count)),
         "delivery": ("o", np.arange(count, 2 * count)),
         "destination": ("D", np.array(homes, int)),
@@ -82,7 +82,7 @@ def _draw_map(axes: Axes, plan: Plan, routes: list[Itinerary]) -> None:
     if len(routes) < problem.num_couriers:
         legend.append(Line2D([], [], marker="s", ls="", color="0.6", label="idle"))
     if len(left):
-        legend.append(Line2D([], [], ls=":", color=BACKUP, label="left to backup"))
+        legend.append(Line2D([], [], ls=":", color=BACKUP, label="backup"))
     if count <= MAX_LABELLED_REQUESTS:
         names = {node: problem.request_id(node) for node in range(2 * count)}
         names |= {path[0]: route.courier for path, route in zip(paths, routes, strict=True)}

@@ -26,7 +26,7 @@ def test_ids_are_drawn_as_typed_and_times_on_the_users_clock(tmp_path):
         for kind in ("pickup", "delivery"):
             request[kind] = {"at": request[kind]["at"]}
     make_plan(from_dict(data), [[0, 2]]).plot(tmp_path / "plan.svg")
-    expected = {"$k_1$", r"$\nope$", "[red]<b>", "08:00", "waiting", "left to backup"}
+    expected = {"$k_1$", r"$\nope$", "[red]<b>", "08:00", "waiting", "backup"}
     assert expected <= texts(tmp_path / "plan.svg")
 
 
