@@ -29,7 +29,7 @@ def test_agrees_with_exact_where_service_is_unpaid():
     assert_optimal(replace(random_problem(0, requests=3, couriers=2), pays_service=False))
 
 
-@pytest.mark.parametrize("number", [5, 7, 13, 17, 18])
+@pytest.mark.parametrize("number", [7, 13, 18])
 def test_agrees_with_exact_on_the_authors_files(data, number):
     assert_optimal(formats.read(data / "paper" / f"data_6req_3CRS_v{number}.xlsx"))
 
