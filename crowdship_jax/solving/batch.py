@@ -85,9 +85,7 @@ def solve_compiled(
         room = len(devices) * (workers if is_cpu else ACCELERATOR_CHAINS)
         chains = max(samples, room // len(problems))
     waves = _waves(problems, starts, method, chains, devices)
-    # Importing a method and loading its policy happen once, and count as compiling does.
-    loading = time.perf_counter() - limits.started
-    runner = Runner(method, seed, lambda: on_event(Compiling()), loading * (loading > 0.02))
+    runner = Runner(method, seed, lambda: on_event(Compiling()), method.load_seconds)
     best: list[tuple[float, int, Plan] | None] = [None] * len(problems)
     progress, costs = [0.0] * len(waves), [math.inf] * len(waves)
     queues = _share_out(waves, workers)
@@ -169,6 +167,8 @@ def _waves(
 
 def _lanes(size: Size, metric: str, runs: int, devices: tuple[Any, ...]) -> Lanes:
     """On a CPU core one run after another is quicker than `vmap`."""
+    if runs == 1:
+        return Lanes(devices[:1])
     if devices[0].platform == "cpu":
         return Lanes(devices)
     nodes = 2 * (size.requests + size.couriers)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import time
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -36,6 +37,7 @@ class Method:
     stride: int = 128  # iterations that take about 50 ms
     only_size: tuple[int, int] | None = None  # of a network whose input is the whole problem
     is_anytime: bool = False  # goes on improving for as long as it is given, so chains help
+    load_seconds: float = 0.0  # spent on imports and the policy file, which count as compiling
 
     def size_for(self, problem: Problem, longest_route: int = 0) -> Size:
         """The size bucket. Padding costs the search no time, so its buckets are coarse."""
@@ -87,6 +89,12 @@ def _no_policy_fits(problem: Problem, most_requests: int, most_couriers: int) ->
 
 
 def compiled_method(name: str, policy: PolicyChoice, samples: int = 1) -> Method:
+    started = time.perf_counter()
+    method = _load(name, policy, samples)
+    return replace(method, load_seconds=time.perf_counter() - started)
+
+
+def _load(name: str, policy: PolicyChoice, samples: int) -> Method:
     if name == "search":
         return _search(policy)
     if name == "paper":

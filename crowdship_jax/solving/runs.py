@@ -59,7 +59,7 @@ class Runner:
                 params = jax.device_put(method.params, lanes.sharding(SHARED))
 
                 def example() -> tuple[Any, Any]:
-                    own = self._arguments([Run(0, problem, (), 0)], size, lanes, False)[1]
+                    own = lane_arguments([Run(0, problem, (), 0)], size, lanes, 0)[1]
                     return (params, stretch(0, 0, 0, 1, True)), own
 
                 program, is_new = program_for(method.solver, lanes, key, example, self.on_compile)
@@ -83,29 +83,21 @@ class Runner:
             try:
                 plans.append(make_plan(run.problem, routes))
             except BrokenPlan:
-                plans.append(self._mend(run._replace(routes=routes), size, lanes, budget, setup))
+                plans.append(self._mend(run._replace(routes=routes), lanes, budget, setup))
         seconds = time.perf_counter() - started - (self.compile_seconds - compiled_before)
         return [
             replace(plan, solve_seconds=seconds, details={"rounds": count} if count else {})
             for plan, count in zip(plans, iterations, strict=True)
         ]
 
-    def _mend(self, run: Run, size: Size, lanes: Lanes, budget: Budget, setup: float) -> Plan:
+    def _mend(self, run: Run, lanes: Lanes, budget: Budget, setup: float) -> Plan:
         """Drop what breaks a limit by a hair, and place it again with a margin to every limit."""
         routes = drop_until_feasible(run.problem, [list(stops) for stops in run.routes])
         plans = [make_plan(run.problem, routes)]
         ends_at = time.perf_counter() + 2 * setup
         if budget.deadline is None or ends_at < budget.deadline + MENDING_GRACE:
-            mending = (
-                MENDING if self.method.name == "search" else Budget(self.method.stride, begin=0.9)
-            )
-            size = size._replace(
-                max_stops=size.max_stops
-                and max(
-                    size.max_stops,
-                    self.method.size_for(run.problem, max(map(len, routes))).max_stops,
-                )
-            )
+            mending = MENDING if self.method.name == "search" else Budget()
+            size = self.method.size_for(run.problem, max(map(len, routes)))
             again = [run._replace(routes=routes)]
             [routes], _, _ = self._search(again, size, lanes, mending, lambda *_: None, strict=True)
             plans.append(make_plan(run.problem, drop_until_feasible(run.problem, routes)))
@@ -123,7 +115,7 @@ class Runner:
         """Each run's routes and iterations, and the seconds that setting up took."""
         program, params = self.prepare(runs[0].problem, size, lanes)
         started = time.perf_counter()
-        instances, own = self._arguments(runs, size, lanes, strict)
+        instances, own = lane_arguments(runs, size, lanes, self.seed, strict)
         state = jax.block_until_ready(program.start(None, own))
         setup = time.perf_counter() - started
         for part in stretches(budget, self.method.stride):
@@ -150,24 +142,26 @@ class Runner:
         ]
         return found, np.ravel(outcome.iterations)[: len(runs)].astype(int).tolist(), setup
 
-    def _arguments(
-        self, runs: list[Run], size: Size, lanes: Lanes, strict: bool
-    ) -> tuple[list[Instance], Any]:
-        padded = {
-            problem: to_instance(problem, size.requests, size.couriers)
-            for problem in {run.problem for run in runs}
-        }
-        arguments = []
-        for run in runs:
-            instance = _with_margins(padded[run.problem]) if strict else padded[run.problem]
-            routes = (
-                pad_routes(run.problem, instance, run.routes, size.max_stops)
-                if size.max_stops
-                else link_routes(run.problem, instance, run.routes)
-            )
-            key = np.random.SeedSequence([self.seed, run.chain]).generate_state(2)
-            arguments.append((instance, routes, key))
-        return [instance for instance, _, _ in arguments], lanes.stack(arguments)
+
+def lane_arguments(
+    runs: list[Run], size: Size, lanes: Lanes, seed: int, strict: bool = False
+) -> tuple[list[Instance], Any]:
+    """Each run's instance, and the lanes' own arguments for `Program.start`."""
+    padded = {
+        problem: to_instance(problem, size.requests, size.couriers)
+        for problem in {run.problem for run in runs}
+    }
+    arguments = []
+    for run in runs:
+        instance = _with_margins(padded[run.problem]) if strict else padded[run.problem]
+        routes = (
+            pad_routes(run.problem, instance, run.routes, size.max_stops)
+            if size.max_stops
+            else link_routes(run.problem, instance, run.routes)
+        )
+        key = np.random.SeedSequence([seed, run.chain]).generate_state(2)
+        arguments.append((instance, routes, key))
+    return [instance for instance, _, _ in arguments], lanes.stack(arguments)
 
 
 def _is_crowded(stops: Any) -> bool:

@@ -11,16 +11,17 @@ from crowdship_jax.envs.search.tactic import Tactic
 
 RUINS = {
     "standard": Tactic(),
-    "small": Tactic(strings=3, string_length=3),
-    "large": Tactic(strings=5, string_length=8),
+    "small": Tactic(strings=3, string_length=5, breadth=10),
+    "large": Tactic(strings=5, string_length=11, breadth=24, hardest_first=0.1, impatience=0.05),
 }
-HEATS = {"steady": 1.0, "cool": 0.5, "hot": 2.0}
+HEATS = {"steady": 1.0, "cool": 0.5, "hot": 2.5}
 ACTIONS = {
     f"{ruin}/{heat}": tactic._replace(heat=factor)
     for ruin, tactic in RUINS.items()
     for heat, factor in HEATS.items()
 }
 FIXED_ACTION = 0
+FIRST_TEMPERATURE, LAST_TEMPERATURE = 0.6, 0.06
 
 
 def tactic_of(action: Array) -> Tactic:
@@ -28,7 +29,6 @@ def tactic_of(action: Array) -> Tactic:
     return jax.tree.map(lambda column: jnp.asarray(column)[action], table)
 
 
-def scheduled_temperature(progress: Array, effort: Array) -> Array:
-    """In mean request costs. Cooling is geometric; a run with more `effort` may start hotter."""
-    first = jnp.clip(0.12 * (effort / 100) ** 0.3, 0.04, 0.35)
-    return first * (0.03 / first) ** progress
+def scheduled_temperature(progress: Array) -> Array:
+    """Geometric cooling, in mean request costs."""
+    return FIRST_TEMPERATURE * (LAST_TEMPERATURE / FIRST_TEMPERATURE) ** progress

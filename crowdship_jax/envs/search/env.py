@@ -55,8 +55,8 @@ class SearchEnv:
     """The budget is counted in work, not in rounds, so an agent pays for choosing slow rounds."""
 
     steps: int = 16
-    min_effort: float = 30.0  # `reset` draws the effort between these two, log-uniformly
-    max_effort: float = 600.0
+    min_effort: float = 20.0  # `reset` draws the effort between these two, log-uniformly
+    max_effort: float = 200.0
 
     @property
     def action_names(self) -> tuple[str, ...]:
@@ -69,7 +69,7 @@ class SearchEnv:
         effort = self.min_effort * (self.max_effort / self.min_effort) ** jax.random.uniform(
             effort_key
         )
-        progress = work_on(self, layout, progress, effort, UNLIMITED, UNLIMITED)
+        progress = work_on(self, layout, progress, UNLIMITED, UNLIMITED)
         state = SearchState(layout, take_stock(layout, progress, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
@@ -78,7 +78,7 @@ class SearchEnv:
         layout, progress, effort = state
         is_live = progress.step < self.steps
         work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
-        after = work_on(self, layout, choose(progress, action), effort, UNLIMITED, work)
+        after = work_on(self, layout, choose(progress, action), UNLIMITED, work)
         after = take_stock(layout, after, is_first=False)
         reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
         after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
@@ -138,16 +138,16 @@ def work_on(
     env: SearchEnv,
     layout: Layout,
     progress: Progress,
-    effort: Array,
     rounds: ArrayLike,
     work: ArrayLike,
 ) -> Progress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
     tactic = progress.tactic
-    breadth = jnp.where(is_building(layout, progress), NEARBY_BLOCKS + 1.0, tactic.breadth)
-    temperature = scheduled_temperature((progress.step + 0.5) / env.steps, effort)
+    thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
+    building = is_building(layout, progress)
+    temperature = scheduled_temperature((progress.step + 0.5) / env.steps)
     burst = Burst(
-        tactic=tactic._replace(breadth=breadth),
+        tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,
         temperature=progress.plan.unit_cost * temperature * tactic.heat,
         rounds=jnp.asarray(rounds, jnp.float32),

@@ -71,7 +71,7 @@ class MixedGenerator:
         shift = jnp.where(at_once, between(60, 120, fleet), between(120, 300, fleet))
         start = jnp.maximum(between(-60, day, fleet), 0) * (kind >= 1) * ~two_sided
         end = jnp.where(two_sided, day + 500, start + shift)
-        capacity = jnp.where(chance(0.5), 10, around(12, 80))
+        capacity = jnp.where(chance(0.4), 10, jnp.where(chance(0.5), around(12, 80), NEVER))
         capacity = jnp.where(at_once & chance(0.6), 10, capacity)
         approach = jnp.linalg.norm(pickups, axis=1) * BACKUP_PACE
         way_back = jnp.linalg.norm(deliveries, axis=1) * BACKUP_PACE

@@ -140,7 +140,8 @@ def _expected_times(instance: Instance, direct: Array) -> Array:
     direct = jnp.where(direct < LIMITLESS, direct, 0)
     pickup = (ready + jnp.maximum(ready, jnp.minimum(pick_by, last - direct))) / 2
     delivery = (jnp.maximum(opens, ready + direct) + last) / 2
-    return jnp.concatenate([pickup, delivery, instance.start])
+    first_ready = jnp.where(instance.request_mask, ready, NEVER).min()
+    return jnp.concatenate([pickup, delivery, jnp.maximum(instance.start, first_ready)])
 
 
 def _ground_points(instance: Instance, is_real: Array) -> Array:

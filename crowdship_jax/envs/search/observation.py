@@ -59,7 +59,7 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         fixed / (wages + fixed + 1e-9),
         backup / (cost + 1e-9),
         jnp.minimum(unit_cost * served / (cost + 1e-9), 1),
-        jnp.log2(jnp.minimum(requests, 512) / 16) / 5,
+        jnp.log2(jnp.clip(requests, 20, 256) / 16) / 4,
     ]
     return Survey(cost, unit_cost, jnp.stack(shape))
 
@@ -77,10 +77,11 @@ def observe(
 ) -> Array:
     """`excess` is the current plan's over the best, `fallen` the best's since the first, in %."""
     rounds = jnp.maximum(last.rounds, 1)
+    # Sizes and efforts beyond those of training look like the nearest that was seen.
     search = [
         progress,
         progress**4,
-        jnp.log10(jnp.clip(effort, 10, 1e4)) / 2 - 1,
+        jnp.log10(jnp.clip(effort, 20, 250)) - 1.8,
         jnp.log2(heat) / 2,
         jnp.log10(1e-3 + last.accepted / rounds) / 2 + 1,
         jnp.log10(1e-3 + last.improved / rounds) / 2 + 1,

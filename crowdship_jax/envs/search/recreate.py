@@ -19,7 +19,7 @@ from crowdship_jax.envs.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.envs.search.layout import Fact, Layout
+from crowdship_jax.envs.search.layout import NEARBY_BLOCKS, Fact, Layout
 from crowdship_jax.envs.search.placement import Search, cheapest_placement, random_placement
 from crowdship_jax.envs.search.ruin import POOL_SIZE, Draft, touch
 from crowdship_jax.envs.search.tactic import Tactic
@@ -44,14 +44,9 @@ class Recreated(NamedTuple):
 
 
 def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: Array) -> Recreated:
-    some_time = read(layout.facts, Fact.EARLIEST, read(draft.pool, 0))
-
     def rank(index: Array, priority: Array) -> Array:
-        pickup = read(draft.pool, index)
-        half_hours = (read(layout.facts, Fact.EARLIEST, pickup) - some_time) / 30
-        urge = tactic.hardest_first * read(layout.facts, Fact.DIFFICULTY, pickup)
-        urge -= tactic.earliest_first * half_hours
-        return write(priority, 16 + uniform(luck, index) - urge, index)
+        difficulty = read(layout.facts, Fact.DIFFICULTY, read(draft.pool, index))
+        return write(priority, 16 + uniform(luck, index) - tactic.hardest_first * difficulty, index)
 
     priority = lax.fori_loop(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
     keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
@@ -65,9 +60,12 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
         backup_cost = read(layout.facts, Fact.BACKUP_COST, pickup)
         affordable = terms.allowance - draft.rise - terms.least_cost * (pooled - done - 1)
         is_eager, is_blind = done < terms.eager, done < terms.blind
+        # An unserved request may need an idle courier from far away.
+        looks_far = (home == UNSERVED) & (uniform(dice, 2) < 0.2)
+        breadth = jnp.where(looks_far, NEARBY_BLOCKS + 1, jnp.asarray(tactic.breadth, np.int32))
         search = Search(
             ceiling=jnp.where(is_eager, NEVER, jnp.minimum(backup_cost, affordable)),
-            breadth=jnp.where(is_blind, 0, jnp.asarray(tactic.breadth, np.int32)),
+            breadth=jnp.where(is_blind, 0, breadth),
             home=home,
             blink=jnp.asarray(tactic.blink),
             opening_share=jnp.where(is_eager, np.float32(0), np.float32(1)),

@@ -92,7 +92,6 @@ class SearchSolver:
                 self.env,
                 layout,
                 progress,
-                effort,
                 rounds=jnp.where(stretch.timed, UNLIMITED, left),
                 work=jnp.where(stretch.timed, left * ROUND_WORK, UNLIMITED),
             )

@@ -9,13 +9,12 @@ from jax.typing import ArrayLike
 
 class Tactic(NamedTuple):
     strings: ArrayLike = 4.0  # a round cuts between one and this many strings of stops
-    string_length: ArrayLike = 5.0  # each of between one and this many stops
-    likeness: ArrayLike = 0.0  # how much the other stop of a request counts in nearness to the seed
-    scatter: ArrayLike = 0.3  # noise on that nearness
-    hardest_first: ArrayLike = 0.15  # 0 reinserts in random order
-    earliest_first: ArrayLike = 0.0  # the same for ready times, for each half hour
+    string_length: ArrayLike = 7.0  # each of between one and this many stops
+    likeness: ArrayLike = 0.9  # how much the other stop of a request counts in nearness to the seed
+    scatter: ArrayLike = 0.7  # noise on that nearness
+    hardest_first: ArrayLike = 0.25  # 0 reinserts in random order
     blink: ArrayLike = 0.02  # the chance to overlook a place
     breadth: ArrayLike = 16.0  # blocks of slots that an insertion looks at
-    impatience: ArrayLike = 0.2  # what a pooled request is assumed to cost, in mean request costs
-    exchange: ArrayLike = 0.5  # the share of rounds that first try to exchange route tails
+    impatience: ArrayLike = 0.15  # what a pooled request is assumed to cost, in mean request costs
+    exchange: ArrayLike = 0.85  # the share of rounds that first try to exchange route tails
     heat: ArrayLike = 1.0  # multiplies the temperature

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+DEMO := results/demo
+
+.PHONY: demo test lint
+
+demo: $(VENV)/installed
+	rm -rf $(DEMO)
+	$(BIN)/crowdship train --config quick --out $(DEMO)/run
+	$(BIN)/crowdship plot $(DEMO)/run --out $(DEMO)/training.png
+	$(BIN)/crowdship solve crowdship_jax/examples/medium/*.json --method paper \
+		--policy $(DEMO)/run/policy.safetensors --out $(DEMO)/paper
+	$(BIN)/crowdship solve crowdship_jax/examples/medium/*.json --out $(DEMO)/search
+	$(BIN)/crowdship solve crowdship_jax/examples/amsterdam \
+		--out $(DEMO)/manifest.csv --plot $(DEMO)/plan.png
+	@echo "The results are in $(DEMO): begin with plan.png, manifest.csv and training.png."
+
+test: $(VENV)/installed
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: $(VENV)/installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(VENV)/installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@

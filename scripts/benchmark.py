@@ -1,0 +1,73 @@
+"""Measure speed, memory and quality. Run it on an idle Linux machine; see docs/benchmarks.md."""
+
+from __future__ import annotations
+
+import argparse
+import inspect
+import os
+import pkgutil
+import subprocess
+import sys
+from pathlib import Path
+
+from crowdship_jax.errors import CrowdshipError
+
+ON_ONE_CORE = {
+    "race": "race:run",
+    "gaps": "quality:gaps",
+    "policies": "quality:policies",
+    "rounds": "scale:rounds",
+    "largest-day": "scale:largest_day",
+}
+BENCHMARKS = ON_ONE_CORE | {
+    "start-up": "scale:start_up",
+    "batches": "scale:batches",
+    "environment": "environment:run",
+    "training": "training:run",
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "names",
+        nargs="+",
+        choices=[*BENCHMARKS, "all"],
+        metavar="NAME",
+        help=f"all, or any of {', '.join(BENCHMARKS)}",
+    )
+    parser.add_argument(
+        "--out",
+        type=Path,
+        default=Path("results/benchmarks"),
+        help="for the picture and the peers' results, which are reused",
+    )
+    parser.add_argument("--problems", type=int, metavar="N", help="so many of each set")
+    args = parser.parse_args()
+    names = list(BENCHMARKS) if "all" in args.names else args.names
+    if len(names) > 1:
+        # Each in a process of its own, for its own cores and its own peak memory.
+        options = [
+            "--out",
+            str(args.out),
+            *["--problems", str(args.problems)] * bool(args.problems),
+        ]
+        return max(subprocess.call([sys.executable, __file__, name, *options]) for name in names)
+    [name] = names
+    if name in ON_ONE_CORE:
+        os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    from crowdship_jax.benchmarks.common import Bench
+
+    print(f"\n## {name}", flush=True)
+    run = pkgutil.resolve_name(f"crowdship_jax.benchmarks.{BENCHMARKS[name]}")
+    bench = Bench(args.out, Path(__file__).parents[1] / "data", args.problems)
+    try:
+        run(bench) if "bench" in inspect.signature(run).parameters else run()
+    except CrowdshipError as error:
+        print(error, file=sys.stderr)
+        return 2
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main())

@@ -1,0 +1,88 @@
+"""Budgets are in rounds, so that no result depends on the machine's speed."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import crowdship_jax as cs
+from tests.helpers import METRICS, brute_force, random_problem
+
+pytestmark = pytest.mark.usefixtures("one_device")
+OWN_DATA = Path(__file__).parents[2] / "data"
+REFERENCE = json.loads((OWN_DATA / "reference.json").read_text())
+
+
+def costs(paths, **options):
+    return [plan.cost for plan in cs.solve_batch(map(cs.read, paths), **options)]
+
+
+@pytest.mark.parametrize("name", REFERENCE["edge"])
+def test_edge_cases_reach_their_optimum(name):
+    [cost] = costs([OWN_DATA / "edge" / f"{name}.json"], rounds=5000)
+    assert cost == pytest.approx(REFERENCE["edge"][name], abs=1e-3)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_tiny_problems_reach_the_brute_force_optimum(metric):
+    problems = [random_problem(seed, 1 + seed % 4, 1 + seed % 3, metric) for seed in range(36)]
+    plans = cs.solve_batch(problems, rounds=20_000)
+    assert [plan.cost for plan in plans] == pytest.approx(list(map(brute_force, problems)))
+
+
+def test_the_authors_problems_reach_their_optimum(data):
+    optima = REFERENCE["paper"]
+    found = costs([data / "paper" / f"{name}.xlsx" for name in optima], rounds=10_000)
+    assert found == pytest.approx(list(optima.values()), abs=1e-3)
+
+
+def test_medium_problems_come_near_the_best_known():
+    best = REFERENCE["medium"]
+    found = costs([OWN_DATA / "medium" / f"{name}.json" for name in best], rounds=20_000)
+    assert np.mean(np.array(found) / list(best.values())) < 1.015
+
+
+def one_courier(requests, **courier):
+    return cs.from_dict(
+        {"requests": requests, "couriers": [{"id": "c", "origin": [0, 0], **courier}]}
+    )
+
+
+def request(name, to, backup_cost=50, **delivery):
+    stops = {"pickup": {"at": [0, 0]}, "delivery": {"at": to, **delivery}}
+    return {"id": name, "backup_cost": backup_cost, **stops}
+
+
+def test_a_fixed_cost_that_only_several_requests_together_repay():
+    plan = cs.solve(
+        one_courier([request(n, [1, 0], 6) for n in "abcdefgh"], fixed_cost=30), rounds=3000
+    )
+    assert plan.cost == pytest.approx(30 + 0.17 * (6 + 16))
+
+
+def test_a_huge_backup_cost_does_not_hide_small_savings():
+    ordinary = [request(f"r{x}", [x, 0]) for x in (3, 1, 2, 5, 4)]
+    plan = cs.solve(one_courier([*ordinary, request("late", [9, 0], 1e8, latest=1)]), rounds=3000)
+    assert plan.cost - 1e8 == pytest.approx(0.17 * (30 + 10), abs=1e-4)
+
+
+def test_a_limit_missed_by_less_than_float32_can_tell_is_not_broken():
+    """The cheap courier is 0.00002 minutes late, so the dear one must go."""
+    couriers = [
+        {"id": "cheap", "origin": [0, 0]},
+        {"id": "dear", "origin": [0, 0], "speed": 20, "pay": 0.5},
+    ]
+    requests = [request("a", [100, 0], 999, latest=602 - 2e-5)]
+    plan = cs.solve(cs.from_dict({"requests": requests, "couriers": couriers}), rounds=200)
+    assert plan.routes == ((), (0, 1))
+
+
+@pytest.mark.parametrize("method", ["search", "simple"])
+def test_the_padded_length_does_not_limit_a_route(method):
+    idle = [{"id": f"away{n}", "origin": [0, 0], "end": 0} for n in range(7)]
+    requests = [request(f"r{n}", [0.1, 0]) for n in range(10)]
+    problem = cs.from_dict(
+        {"requests": requests, "couriers": [{"id": "c", "origin": [0, 0]}, *idle]}
+    )
+    assert len(cs.solve(problem, method=method, rounds=100).routes[0]) == 20
