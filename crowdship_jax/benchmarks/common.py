@@ -43,8 +43,8 @@ class Bench:
     most: int | None = None  # problems of a set
 
     def problems(self, name: str) -> list[Problem]:
-        for folder in filter(None, (self.own_data, os.environ.get("CROWDSHIP_DATA"))):
-            if paths := sorted(Path(folder).glob(SETS[name])):
+        for folder in self.own_data, Path(os.environ.get("CROWDSHIP_DATA") or self.own_data):
+            if paths := sorted(folder.glob(SETS[name])):
                 return [read(path) for path in paths[: self.most]]
         raise MissingData(f"Skipped {name}: set CROWDSHIP_DATA to a folder with {SETS[name]}.")
 

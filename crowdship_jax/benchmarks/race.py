@@ -79,7 +79,9 @@ def _lead(curves: Curves) -> str:
     if not is_level.any():
         return f"{100 * (ours[-1, 1] / cost - 1):.2f}% above {NAMES[peer]}, the best peer"
     spent = ours[is_level.argmax(), 0]
-    return f"matches {NAMES[peer]}, the best peer, in {spent:.3g} s: {seconds / spent:.0f} times sooner"
+    return (
+        f"matches the best peer, {NAMES[peer]}, in {spent:.3g} s: 1/{seconds / spent:.0f} the time"
+    )
 
 
 def _draw(results: dict[str, Curves], bench: Bench) -> None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import numbers
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from typing import Any, overload
 
@@ -42,7 +42,7 @@ def solve(
 
     Args:
         method: One of `METHODS`.
-        policy: A policy or its file, "random", or for the search "fixed". By default the shipped one.
+        policy: A policy, its file, "random" or, for the search, "fixed". None is the shipped one.
         time_limit: Seconds for the whole call, compilation aside. With no budget, the search picks
             one from the size, and the other methods stop by their own rules.
         rounds: A budget in iterations; one seed then gives one plan, on any number of cores.
@@ -116,7 +116,7 @@ def _solve_instances(
 
 def _solve(
     problems: list[Problem],
-    starts: list[Plan | None],
+    starts: Sequence[Plan | None],
     method: str,
     policy: PolicyChoice,
     limits: Limits,

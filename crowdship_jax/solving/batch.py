@@ -6,6 +6,7 @@ import math
 import os
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -54,7 +55,7 @@ class Wave(NamedTuple):
 
 def visible_devices() -> tuple[Any, ...]:
     """This host's devices of the default device's kind."""
-    default = jax.config.jax_default_device
+    default = jax.config.values["jax_default_device"]
     return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
 
 
@@ -69,7 +70,7 @@ def default_seconds(problem: Problem) -> float:
 
 def solve_compiled(
     problems: list[Problem],
-    starts: list[HostRoutes],
+    starts: Sequence[HostRoutes],
     method: Method,
     limits: Limits,
     seed: int,
@@ -91,7 +92,8 @@ def solve_compiled(
     queues = _share_out(waves, workers)
 
     def work(queue: list[int]) -> list[tuple[Run, Plan]]:
-        results, weight_left = [], sum(waves[number].weight for number in queue)
+        results: list[tuple[Run, Plan]] = []
+        weight_left = sum(waves[number].weight for number in queue)
         for number in queue:
             if runner.stop.is_set():
                 break
@@ -147,13 +149,13 @@ def _is_timed(method: Method, limits: Limits) -> bool:
 
 def _waves(
     problems: list[Problem],
-    starts: list[HostRoutes],
+    starts: Sequence[HostRoutes],
     method: Method,
     chains: int,
     devices: tuple[Any, ...],
 ) -> list[Wave]:
     """Only a wave's instances are ever padded at once, so memory does not grow with the batch."""
-    groups = defaultdict(list)
+    groups: dict[tuple[Size, str], list[Run]] = defaultdict(list)
     for index, (problem, routes) in enumerate(zip(problems, starts, strict=True)):
         size = method.size_for(problem, max(map(len, routes), default=0))
         groups[size, problem.metric] += [Run(index, problem, routes, c) for c in range(chains)]

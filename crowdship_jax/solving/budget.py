@@ -26,8 +26,8 @@ class Budget:
 
 
 def stretch(steps: int, begin: float, end: float, total: float, timed: bool) -> Stretch:
-    floats = (np.asarray(value, np.float32) for value in (begin, end, total))
-    return Stretch(np.asarray(steps, np.int32), *floats, np.asarray(timed))  # type: ignore[arg-type]
+    shares = (np.asarray(value, np.float32) for value in (begin, end, total))
+    return Stretch._make([np.asarray(steps, np.int32), *shares, np.asarray(timed)])
 
 
 def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
@@ -65,17 +65,16 @@ def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
 def _timed(deadline: float, stride: int) -> Iterator[Stretch]:
     started = time.perf_counter()
     length = max(deadline - started, 1e-6)
-    steps, rate = max(stride // 32, 1), stride / 0.05
+    rate, most = stride / 0.05, max(stride // 32, 1)
     while True:
         now = time.perf_counter()
         left = deadline - now
         wanted = left if left < LAST_STRETCH else min(left / 2, LONGEST_STRETCH)
-        if now > started + 1e-4:
-            steps = min(max(round(wanted * rate), 1), GROWTH * steps)
+        steps = min(max(round(wanted * rate), 1), most)
         is_last = left - steps / rate < max(LAST_STRETCH / 3, 0.5 / rate)
         begin = min((now - started) / length, 1)
         end = 1 if is_last else begin + steps / rate / length
         yield stretch(steps, begin, end, rate * length, True)
         if is_last:
             return
-        rate = steps / (time.perf_counter() - now)
+        rate, most = steps / (time.perf_counter() - now), GROWTH * steps

@@ -16,7 +16,7 @@ from jax.experimental.compilation_cache import compilation_cache
 @functools.cache
 def enable_cache() -> Path | None:
     """The cache's folder. JAX's own setting comes first; an empty CROWDSHIP_CACHE means none."""
-    if chosen := jax.config.jax_compilation_cache_dir:
+    if chosen := jax.config.values["jax_compilation_cache_dir"]:
         return Path(chosen)
     folder = os.environ.get("CROWDSHIP_CACHE", platformdirs.user_cache_dir("crowdship-jax"))
     if not folder:

@@ -1,4 +1,4 @@
-"""The search as an episode: each step is a burst of rounds under the tactic that the action names."""
+"""The search as an episode: a step is a burst of rounds under the tactic of its action."""
 
 from __future__ import annotations
 

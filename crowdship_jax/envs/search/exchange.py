@@ -112,7 +112,7 @@ def _swap(layout: Layout, draft: Draft, cut: Array, other: Array) -> Draft:
         successor = write(successor, following, slot)
 
     def bring_up_to_date(index: Array, draft: Draft) -> Draft:
-        return touch(layout, draft, jnp.where(index == 0, *origins))
+        return touch(layout, draft, jnp.where(index == 0, origins[0], origins[1]))
 
     draft = draft._replace(table=table._replace(successor=successor))
     return lax.fori_loop(0, 2, bring_up_to_date, draft)

@@ -66,7 +66,9 @@ def write_column(table: Array, values: Sequence[ArrayLike], slot: Array) -> Arra
 
 def when(condition: Array, change: Callable[[T], T], value: T) -> T:
     """`change(value)` if `condition`, in place; `lax.cond` would copy the arrays."""
-    carry = lax.while_loop(lambda c: c[0], lambda c: (np.False_, change(c[1])), (condition, value))
+    carry = lax.while_loop(
+        lambda c: c[0], lambda c: (jnp.bool_(False), change(c[1])), (condition, value)
+    )
     return carry[1]
 
 

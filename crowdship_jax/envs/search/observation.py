@@ -29,7 +29,7 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     is_left = (table.successor == UNSERVED) & (facts[Fact.IS_PICKUP] > 0)
     ride = legs[Leg.PACE] * legs[Leg.LENGTH]
     slack = table.ahead[Ahead.DEADLINE] - legs[Leg.DEPARTURE] - ride
-    masked = [
+    masked: list[tuple[Array, Array | float]] = [
         (is_served, 0.5),
         (is_busy, 1),
         (is_origin, table.wages),

@@ -146,10 +146,10 @@ def cheapest_placement(
             # Computing the bounds again is quicker than keeping them: it all stays in registers.
             keys = bounds(block_at(rank))
             key = jnp.where(keys >= floor, keys, NO_KEY).min()
-            return rank + 1, np.uint32(0), key
+            return rank + 1, jnp.uint32(0), key
 
         found, _, key = lax.while_loop(
-            lambda c: (c[2] >= ceiling) & (c[0] < ranks), look, (rank, floor, NO_KEY)
+            lambda c: (c[2] >= ceiling) & (c[0] < ranks), look, (rank, floor, jnp.uint32(NO_KEY))
         )
         found -= key < ceiling
         best = best._replace(work=best.work + 24 * (found - rank) + 60)
@@ -157,10 +157,10 @@ def cheapest_placement(
         is_seen = (key < ceiling) & (uniform(luck, anchor) >= search.blink)
         return found, key + 1, follow(anchor, is_seen, best)
 
-    none = np.int32(-1)
+    none = jnp.int32(-1)
     from_home = (search.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)
-    best = Placement(sooner(search.ceiling, NEVER), none, none, np.float32(80))
-    carry = -from_home.astype(np.int32), np.uint32(0), best
+    best = Placement(sooner(search.ceiling, NEVER), none, none, jnp.float32(80))
+    carry = -from_home.astype(np.int32), jnp.uint32(0), best
     return lax.while_loop(lambda c: c[0] < ranks, try_next, carry)[2]
 
 
@@ -184,10 +184,10 @@ def random_placement(
             jnp.where(is_chosen, slot, delivery_after),
         )
 
-    carry = origin, np.int32(1), np.int32(0), origin
+    carry = origin, jnp.int32(1), jnp.int32(0), origin
     _, _, steps, delivery_after = lax.while_loop(
         lambda c: c[0] < layout.first_destination, draw, carry
     )
     pickup_after = lax.fori_loop(0, steps, lambda _, slot: read(table.successor, slot), origin)
     delivery_after = jnp.where(delivery_after == pickup_after, pickup, delivery_after)
-    return Placement(np.float32(0), pickup_after, delivery_after, np.float32(50))
+    return Placement(jnp.float32(0), pickup_after, delivery_after, jnp.float32(50))

@@ -1,4 +1,4 @@
-"""Recreate: reinsert the pooled requests one by one, each at its cheapest place or to the backup."""
+"""Recreate: put each pooled request at its cheapest place, or leave it to the backup vehicle."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
             breadth=jnp.where(is_blind, 0, breadth),
             home=home,
             blink=jnp.asarray(tactic.blink),
-            opening_share=jnp.where(is_eager, np.float32(0), np.float32(1)),
+            opening_share=jnp.where(is_eager, jnp.float32(0), jnp.float32(1)),
         )
         table = draft.table
         place = cheapest_placement(layout, table, pickup, search, dice)
@@ -93,5 +93,5 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
         outcome = Recreated(draft, backup_rise, found | (backup_cost <= affordable))
         return done + 1, jnp.where(keys > key, keys, NO_KEY).min(), outcome
 
-    carry = np.int32(0), keys.min(), Recreated(draft, np.float32(0), np.True_)
+    carry = jnp.int32(0), keys.min(), Recreated(draft, jnp.float32(0), jnp.bool_(True))
     return lax.while_loop(lambda c: (c[0] < pooled) & c[2].complete, insert_next, carry)[2]

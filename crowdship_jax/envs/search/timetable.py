@@ -1,4 +1,4 @@
-"""The plan being edited: linked slots, and for each the values that make insertion constant-time."""
+"""The plan being edited: linked slots, with values that make insertion constant-time."""
 
 from __future__ import annotations
 
@@ -97,8 +97,8 @@ def refresh(layout: Layout, table: Timetable, origin: Array) -> Timetable:
         margin = sooner(margin, sooner(there(Fact.LATEST) - clock, room))
         return following, clock, room, aboard, busy, position + 1, margin, legs, predecessor
 
-    zero = np.float32(0)
-    carry = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), zero, zero, zero, zero
+    zero = jnp.float32(0)
+    carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), zero, zero, zero, zero
     end, _, _, _, busy, count, margin, legs, predecessor = lax.while_loop(
         lambda c: c[0] < layout.first_destination, forward, (*carry, table.legs, table.predecessor)
     )
