@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import shutil
 import time
 from collections.abc import Mapping
 from dataclasses import replace
@@ -17,6 +18,7 @@ from crowdship_jax.experiments.scales import Overrides
 from crowdship_jax.experiments.study import Study
 from crowdship_jax.training.api import train, train_side_by_side
 from crowdship_jax.training.config import Config, load_config
+from crowdship_jax.training.folder import RunFolder
 from crowdship_jax.training.resumable import train_in_folder
 
 
@@ -106,6 +108,7 @@ def _train_alone(study: Study, name: str, config: Config) -> None:
         raise KeyboardInterrupt
     result = {"metrics": ending.trained.metrics, "cpu_seconds": spent()}
     study.keep(f"run-{name}", result, config.to_toml())
+    shutil.rmtree(RunFolder(folder).checkpoints)  # the replay memories would fill gigabytes
 
 
 def _train_together(study: Study, configs: Mapping[str, Config]) -> None:

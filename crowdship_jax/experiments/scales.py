@@ -24,6 +24,7 @@ _REDUCED = {
     "run.steps": 6_000,
     "run.log_every": 25,
     "run.eval_every": 250,
+    "run.checkpoint_every": 6_000,
     "run.stop_window": 0,
 }
 _TINY = {

@@ -32,6 +32,7 @@ class Generator:
     backup_speed: float = 20.0
     backup_pay: float = 1.13
     smaller_share: float = 0.0  # of the problems have fewer requests and couriers, and padding
+    varied_share: float = 0.0  # have shifts and windows a third to 9 times as long, and ready times
 
     def __post_init__(self) -> None:
         for name in ("requests", "couriers", "side", "speed", "backup_speed"):
@@ -44,8 +45,9 @@ class Generator:
                 raise CrowdshipError(
                     f"generator.{name} must be 0 or more, not {getattr(self, name)}."
                 )
-        if not 0 <= self.smaller_share <= 1:
-            raise CrowdshipError("generator.smaller_share must lie between 0 and 1.")
+        for name in ("smaller_share", "varied_share"):
+            if not 0 <= getattr(self, name) <= 1:
+                raise CrowdshipError(f"generator.{name} must lie between 0 and 1.")
         for name in ("availability", "weight", "ready", "window"):
             bounds = tuple(getattr(self, name))  # TOML and JSON give lists, which do not hash
             if len(bounds) != 2 or not 0 <= bounds[0] <= bounds[1] < NEVER:
@@ -57,10 +59,10 @@ class Generator:
     def __call__(self, key: Array) -> Instance:
         requests, couriers = self.requests, self.couriers
         # One draw for everything: each call to the random generator is costly to compile.
-        counts = [4 * requests + 2 * couriers, requests, requests, requests, couriers, 3]
+        counts = [4 * requests + 2 * couriers, requests, requests, requests, couriers, 3, 4]
         draws = jnp.split(jax.random.uniform(key, (sum(counts),)), list(accumulate(counts[:-1])))
         places = (draws[0].reshape(-1, 2) - 0.5) * self.side
-        ready = _between(self.ready, draws[2])
+        end, ready, window = self._times(draws[4], draws[2], draws[3], draws[6])
         request_mask, courier_mask = self._masks(draws[5])
 
         pickups, deliveries, origins = jnp.split(places, [requests, 2 * requests])
@@ -77,9 +79,7 @@ class Generator:
             points=jnp.concatenate([places, origins]),
             minutes=None,
             earliest=jnp.concatenate([ready, jnp.zeros(requests)]),
-            latest=jnp.concatenate(
-                [jnp.full(requests, NEVER), ready + _between(self.window, draws[3])]
-            ),
+            latest=jnp.concatenate([jnp.full(requests, NEVER), ready + window]),
             service=jnp.full(2 * requests, self.service, jnp.float32),
             weight=_between(self.weight, draws[1]),
             backup_cost=jnp.where(request_mask, trip, 0.0),
@@ -89,7 +89,7 @@ class Generator:
             courier_mask=courier_mask,
             has_destination=jnp.zeros(couriers, bool),
             start=each_courier(0.0),
-            end=_between(self.availability, draws[4]),
+            end=end,
             capacity=each_courier(self.capacity),
             pace=each_courier(60 / self.speed),
             pay=each_courier(self.pay),
@@ -98,6 +98,16 @@ class Generator:
             time_tolerance=jnp.float32(1e-4),
             load_tolerance=jnp.float32(1e-5),
         )
+
+    def _times(
+        self, ends: Array, readies: Array, windows: Array, draws: Array
+    ) -> tuple[Array, ...]:
+        is_varied = draws[0] < self.varied_share
+        shift_factor, window_factor = jnp.where(is_varied, 3 ** _between((-1, 2), draws[1:3]), 1)
+        end = shift_factor * _between(self.availability, ends)
+        ready_span = is_varied * draws[3] ** 2 * shift_factor * self.availability[0]
+        ready = _between(self.ready, readies) + ready_span * readies
+        return end, ready, window_factor * _between(self.window, windows)
 
     def _masks(self, draws: Array) -> tuple[Array, Array]:
         """Smaller problems keep 0.7 to 1.5 times the couriers a request, and favour the tiny."""

@@ -14,8 +14,13 @@ REQUESTS, COURIERS, STEPS = 10, 4, 70
 ENV = PaperEnv(max_steps=STEPS, max_stops=2 * REQUESTS)
 
 
+QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
+if jax.__version_info__ < (0, 11):
+    QUICK_TO_COMPILE["xla_cpu_use_fusion_emitters"] = False
+
+
 def quick_jit(function):
-    return jax.jit(function, compiler_options={"xla_backend_optimization_level": 0})
+    return jax.jit(function, compiler_options=QUICK_TO_COMPILE)
 
 
 generate = quick_jit(Generator(REQUESTS, COURIERS, smaller_share=0.3))

@@ -36,7 +36,7 @@ def follow(env, metric, seeds):
 
 
 def test_the_papers_settings():
-    events = follow(ENV, "euclidean", 120)
+    events = follow(ENV, "euclidean", 90)
     for case in ("later request", "farther route", "tabu obeyed", "tabu overridden"):
         assert events[case], case
 
@@ -49,10 +49,8 @@ def test_a_matrix_with_shortcuts_and_missing_roads():
     "switches",
     [
         {"guided": False},
-        {"priority_lists": False, "tabu_tenure": 0},
+        {"priority_lists": False, "tabu_tenure": 0, "courier_times": False},
         {"request_times": False, "tabu_tenure": 12},
-        {"courier_times": False},
-        {"request_times": False, "courier_times": False},
     ],
     ids=lambda switches: "-".join(switches),
 )

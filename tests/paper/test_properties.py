@@ -65,8 +65,8 @@ def test_padding_changes_nothing():
 
 def test_vmap_equals_a_loop_and_nothing_recompiles():
     chex.clear_trace_counter()
-    reset = quick_jit(chex.assert_max_traces(jax.vmap(ENV.reset), n=1))
-    step = quick_jit(chex.assert_max_traces(jax.vmap(ENV.step), n=1))
+    reset = quick_jit(jax.vmap(chex.assert_max_traces(ENV.reset, n=1)))
+    step = quick_jit(jax.vmap(chex.assert_max_traces(ENV.step, n=1)))
     for seeds in (range(6), range(6, 12)):
         episodes = [episode(seed) for seed in seeds]
         instances, _, actions = zip(*episodes, strict=True)

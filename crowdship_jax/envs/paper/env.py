@@ -54,7 +54,9 @@ class PaperEnv:
 
     def reset(self, instance: Instance, key: Array) -> tuple[PaperState, TimeStep]:
         """Begin with every request left to the backup vehicle."""
-        return self.reset_to(instance, empty_routes(instance.num_couriers, self.max_stops), key)
+        # Settled, or XLA works out the idle schedules while compiling, which takes it seconds.
+        routes = settled(empty_routes(instance.num_couriers, self.max_stops))
+        return self.reset_to(instance, routes, key)
 
     def reset_to(
         self, instance: Instance, routes: Routes, key: Array

@@ -1,0 +1,95 @@
+"""Steps a second of the paper's environment, beside the plain-Python oracle of the tests."""
+
+from __future__ import annotations
+
+import importlib
+import sys
+import time
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from crowdship_jax.devices import describe_devices
+from crowdship_jax.envs.paper import PaperEnv, PaperState
+from crowdship_jax.routing.generator import Generator
+
+EPISODES = (1, 64, 1024, 4096)
+ACTION_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)  # about 50 insertions in 85 steps, as a good policy makes
+ORACLE_EPISODES = 16
+CHECKOUT = Path(__file__).resolve().parents[2]
+
+
+def run(episodes: Sequence[int] = EPISODES) -> dict[str, float]:
+    """Whole episodes of 50 × 22 with random actions and every observation computed."""
+    env, generator = PaperEnv(), Generator()
+    figures = {f"episodes_{count}": _compiled_speed(env, generator, count) for count in episodes}
+    rows = {f"{count:,} side by side": figures[f"episodes_{count}"] for count in episodes}
+    print(f"Environment steps a second at 50 × 22 on {describe_devices(jax.devices())}")
+    if oracle := _oracle():
+        best = max(figures.values())
+        rows["plain Python"] = figures["oracle"] = _oracle_speed(oracle, env, generator)
+        rows["best / plain Python"] = figures["best_over_oracle"] = best / figures["oracle"]
+    for label, value in rows.items():
+        print(f"  {label:<22}{value:>12,.{0 if value >= 100 else 1}f}")
+    if not oracle:
+        print("  The plain-Python oracle is in tests/: run this from a checkout to compare.")
+    return figures
+
+
+def _compiled_speed(env: PaperEnv, generator: Generator, count: int) -> float:
+    def play(states: PaperState, observations: Array, actions: Array) -> Any:
+        def step(carry: Any, action: Array) -> Any:
+            states, time_steps = jax.vmap(env.step)(carry[0], action)
+            # Summed up, or the compiler could skip all but the last observation.
+            return (states, carry[1] + time_steps.observation), time_steps.reward
+
+        return jax.lax.scan(step, (states, observations), actions)
+
+    keys = jax.random.split(jax.random.key(0), count)
+    states, first = jax.jit(jax.vmap(lambda key: env.reset(generator(key), key)))(keys)
+    arguments = states, first.observation, _actions(env, count).T
+    compiled = jax.jit(play).lower(*arguments).compile()
+    return (
+        count * env.max_steps / _median_seconds(lambda: jax.block_until_ready(compiled(*arguments)))
+    )
+
+
+def _oracle_speed(oracle: Any, env: PaperEnv, generator: Generator) -> float:
+    keys = jax.random.split(jax.random.key(0), ORACLE_EPISODES)
+    instances = list(map(jax.jit(generator), keys))
+    seconds = 0.0
+    for instance, actions in zip(instances, _actions(env, len(keys)).tolist(), strict=True):
+        episode = oracle(instance, env)
+        began = time.perf_counter()
+        for action in actions:
+            episode.step(action)
+        seconds += time.perf_counter() - began
+    return len(keys) * env.max_steps / seconds
+
+
+def _actions(env: PaperEnv, count: int) -> np.ndarray:
+    shape = (count, env.max_steps)
+    return np.random.default_rng(0).choice(len(ACTION_SHARES), shape, p=ACTION_SHARES)
+
+
+def _median_seconds(work: Callable[[], Any], patience: float = 1.0) -> float:
+    seconds: list[float] = []
+    while sum(seconds) < patience:
+        began = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - began)
+    return float(np.median(seconds))
+
+
+def _oracle() -> Any:
+    if not (CHECKOUT / "tests" / "paper" / "oracle.py").exists():
+        return None
+    sys.path.insert(0, str(CHECKOUT))
+    try:
+        return importlib.import_module("tests.paper.oracle").PaperOracle
+    finally:
+        sys.path.remove(str(CHECKOUT))
