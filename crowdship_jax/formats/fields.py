@@ -97,7 +97,7 @@ class FieldReader:
     def number(self, entry: dict[str, Any], path: Field, key: str, default: float) -> float:
         """An amount that cannot be negative."""
         if key not in entry:
-            return default
+            return float(default)
         number = self._bounded(entry[key], (*path, key), may_be_endless=key == "capacity")
         if number is not None and key == "speed" and number < SLOWEST:
             self.faults.add((*path, key), f"{number:g} is no speed. Give a positive number.")

@@ -92,11 +92,14 @@ def _draw_map(axes: Axes, plan: Plan, routes: list[Itinerary]) -> None:
 
 
 def _label_points(axes: Axes, points: np.ndarray, names: dict[int, str]) -> None:
+    """Points that nearly touch share a label."""
     at_point: dict[tuple[float, float], list[str]] = {}
     for node, name in names.items():
-        at_point.setdefault(tuple(points[node]), []).append(_short(name))
+        reach = np.ptp(points, axis=0).max() / 40
+        near = (point for point in at_point if math.dist(point, points[node]) <= reach)
+        at_point.setdefault(next(near, tuple(points[node])), []).append(_short(name))
     for point, here in at_point.items():
-        label = _short(", ".join(dict.fromkeys(here)), 30)
+        label = _short(", ".join(dict.fromkeys(here)), 40)
         axes.annotate(label, point, (4, 4), textcoords="offset points", fontsize=8, zorder=4)
 
 
