@@ -39,7 +39,7 @@ def run() -> dict[str, float]:
     for label, value in {
         "training step, 1 episode (ms)": f"{figures['step_ms']:.2f}",
         "bare update (ms)": f"{figures['bare_update_ms']:.2f}",
-        "step / bare update": f"{figures['step_over_bare_update']:.2f}",
+        "step / bare update, median of pairs": f"{figures['step_over_bare_update']:.2f}",
         "4,096 episodes: transitions a second": f"{figures['transitions_per_second']:,.0f}",
         "4,096 episodes: peak memory (GB)": f"{figures['peak_gb']:.2f}",
     }.items():

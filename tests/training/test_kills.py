@@ -38,26 +38,26 @@ def test_a_run_killed_while_saving_resumes_to_the_same_bytes(corridor, tmp_path)
 @long_test
 def test_ten_kills_at_random_moments_of_a_quick_run_change_no_byte(tmp_path):
     """Kills take turns: at any time from the start, at any time of training, and in a save."""
-    quick = ["--config", "quick", "--steps", 1500]
     out, rng = tmp_path / "killed", random.Random(0)
+    resumed = ["--config", "quick", "--out", out, "--resume", "--checkpoint-every", 37]
 
     def saved_step():
         return max((int(path.name) for path in out.glob("checkpoints/*[0-9]")), default=0)
 
-    with training(*quick, "--out", tmp_path / "unbroken") as process:
-        finish(process)
     for kill in range(10):
         before = saved_step()
-        with training(*quick, "--out", out, "--resume", "--checkpoint-every", 37) as process:
+        with training(*resumed, "--steps", 10**6) as process:
             if kill % 3 == 2:
                 kill_while_saving(process, out, before + 37)
             else:
                 if kill % 3 == 1:
                     wait_until(lambda before=before: saved_step() > before, process)
-                time.sleep(rng.uniform(0, 1 if kill % 3 == 1 else 6))
+                time.sleep(rng.uniform(0, 2 if kill % 3 == 1 else 10))
                 process.kill()
                 finish(process, -signal.SIGKILL)
         print(f"kill {kill + 1} left", sorted(path.name for path in out.glob("checkpoints/*")))
-    with training(*quick, "--out", out, "--resume") as process:
-        finish(process)
+    steps = saved_step() + 500
+    for run in (resumed, ["--config", "quick", "--out", tmp_path / "unbroken"]):
+        with training(*run, "--steps", steps) as process:
+            finish(process)
     assert results(out) == results(tmp_path / "unbroken")

@@ -123,6 +123,7 @@ def test_a_nan_loss_stops_and_keeps_the_last_good_checkpoint(corridor, unbroken,
     assert results(out) == results(unbroken)
 
 
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")  # Orbax's own
 @pytest.mark.parametrize(("room", "file"), [(3000, "checkpoint"), (100, "metrics")])
 def test_a_full_disk_is_named_and_loses_no_checkpoint(corridor, out, room, file):
     """A limit on file size stands in for the full disk."""

@@ -1,4 +1,4 @@
-"""Files that version 1 of each format wrote. Later releases must still open them: never redo them."""
+"""Files of version 1 of each format. Later releases must still open them: never redo them."""
 
 import shutil
 from pathlib import Path
