@@ -108,7 +108,10 @@ def _solve_instances(
         def sample(key: jax.Array) -> Solution:
             return solve_instance(instance, key, **budget, method=method, policy=policy)
 
-        solutions = jax.vmap(sample)(jax.random.split(jax.random.key(seed), samples))
+        keys = jax.random.split(jax.random.key(seed), samples)
+        if samples == 1:
+            return sample(keys[0])
+        solutions = jax.vmap(sample)(keys)
         return jax.tree.map(lambda field: field[jnp.argmin(solutions.cost)], solutions)
 
     return jax.vmap(best_of_samples)(instances)

@@ -1,4 +1,4 @@
-"""JAX's persistent compilation cache, kept in the user's own cache folder."""
+"""Traced and compiled programs, kept in the user's own cache folder."""
 
 from __future__ import annotations
 
@@ -8,9 +8,15 @@ import hashlib
 import os
 from pathlib import Path
 
+import flax
 import jax
 import platformdirs
+from jax import export
 from jax.experimental.compilation_cache import compilation_cache
+from jax.export import Exported
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.files import write_atomically
 
 
 @functools.cache
@@ -33,15 +39,40 @@ def enable_cache() -> Path | None:
     return Path(folder)
 
 
-def is_first_time(program: str) -> bool:
-    """Whether the cache has yet to see `program`; JAX itself tells only after compiling."""
+def stored_programs(name: str) -> list[Exported] | None:
+    """Traced programs that `store_programs` kept. JAX's cache spares compiling, but not tracing."""
+    try:
+        parts = [_path(name, part).read_bytes() for part in range(2)]
+    except OSError:
+        return None
+    if any(hashlib.sha256(part[32:]).digest() != part[:32] for part in parts):
+        return None
+    return [export.deserialize(bytearray(part[32:])) for part in parts]
+
+
+def store_programs(name: str, programs: list[Exported]) -> None:
+    with contextlib.suppress(OSError, CrowdshipError):
+        for part, program in enumerate(programs):
+            content = bytes(program.serialize())
+            write_atomically(_path(name, part), hashlib.sha256(content).digest() + content)
+
+
+def _path(name: str, part: int) -> Path:
     folder = enable_cache()
-    if folder is None:
-        return True
-    digest = hashlib.sha256(f"{jax.__version__} {program}".encode()).hexdigest()
-    marker = folder / f"crowdship-{digest[:32]}.seen"
-    if marker.exists():
-        return False
-    with contextlib.suppress(OSError):
-        marker.touch()
-    return True
+    if folder is None or not folder.is_dir():  # JAX's own may be in cloud storage
+        raise FileNotFoundError
+    digest = hashlib.sha256(
+        f"{_fingerprint()} {jax.config.values['jax_enable_x64']} {name}".encode()
+    )
+    return folder / f"crowdship-{digest.hexdigest()[:32]}-{part}.stablehlo"
+
+
+@functools.cache
+def _fingerprint() -> str:
+    """Of all that a traced program depends on, so that an edit or an upgrade traces again."""
+    package = Path(__file__).parents[1]
+    digest = hashlib.sha256(f"{jax.__version__} {flax.__version__}".encode())
+    for folder in "routing", "envs", "baselines", "dqn", "solving":
+        for source in sorted((package / folder).rglob("*.py")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()

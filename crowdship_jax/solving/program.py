@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Callable, Hashable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
+from jax.export import Exported
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from crowdship_jax.routing.instance import Instance
-from crowdship_jax.routing.solver import Outcome, Solver, Stretch
-from crowdship_jax.solving.cache import enable_cache, is_first_time
+from crowdship_jax.routing.solver import Outcome, Solver
+from crowdship_jax.solving.cache import store_programs, stored_programs
 
 LANES, SHARED = PartitionSpec("lanes"), PartitionSpec()
 
@@ -44,6 +44,11 @@ class Lanes:
             return jax.sharding.SingleDeviceSharding(self.devices[0])
         return NamedSharding(self._mesh, spec)
 
+    def jit(self, function: Callable[..., Any], **options: Any) -> Any:
+        """For a function of shared and of own arguments."""
+        by_lane, for_all = self.sharding(LANES), self.sharding(SHARED)
+        return jax.jit(function, in_shardings=(for_all, by_lane), out_shardings=by_lane, **options)
+
     @property
     def _mesh(self) -> Mesh:
         return Mesh(np.array(self.devices), ("lanes",))
@@ -65,24 +70,59 @@ class Lanes:
         )
 
 
-def start_run(solver: Solver, _: None, own: tuple[Instance, Any, Any]) -> tuple[Instance, Any]:
-    instance, routes, key_data = own
-    key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
-    return instance, solver.start(instance, routes, key)
+def trace(
+    solver: Solver, lanes: Lanes, shared: Any, own: Any, platforms: list[str]
+) -> list[Exported]:
+    """`start(own)` and `advance(shared, runs)`, on flat lists of arrays so that they can be stored.
+
+    `own` is each lane's (instance, routes, key data), and `shared` is (params, stretch).
+    """
+    trees = {"shared": jax.tree.structure(shared), "own": jax.tree.structure(own)}
+
+    def start(_: None, leaves: list[Any]) -> list[Any]:
+        instance, routes, key_data = jax.tree.unflatten(trees["own"], leaves)
+        key = jax.random.wrap_key_data(key_data, impl="threefry2x32")
+        leaves, trees["run"] = jax.tree.flatten((instance, solver.start(instance, routes, key)))
+        return leaves
+
+    def advance(shared: list[Any], leaves: list[Any]) -> tuple[list[Any], list[Any]]:
+        params, stretch = jax.tree.unflatten(trees["shared"], shared)
+        instance, state = jax.tree.unflatten(trees["run"], leaves)
+        state = solver.advance(params, instance, state, stretch)
+        return jax.tree.leaves((instance, state)), jax.tree.leaves(solver.outcome(instance, state))
+
+    def exported(function: Callable[..., Any], *arguments: Any) -> Exported:
+        return jax.export.export(lanes.jit(lanes.spread(function)), platforms=platforms)(*arguments)
+
+    starting = exported(start, None, jax.tree.leaves(own))
+    return [starting, exported(advance, jax.tree.leaves(shared), _results(starting))]
 
 
-def advance_run(
-    solver: Solver, shared: tuple[Any, Stretch], own: tuple[Instance, Any]
-) -> tuple[Any, Outcome]:
-    (params, stretch), (instance, state) = shared, own
-    state = solver.advance(params, instance, state, stretch)
-    return (instance, state), solver.outcome(instance, state)
+def _results(program: Exported) -> list[Any]:
+    return [jax.ShapeDtypeStruct(result.shape, result.dtype) for result in program.out_avals]
 
 
-@dataclass(frozen=True)
 class Program:
-    start: Any  # (None, (instances, routes, keys)) -> runs
-    advance: Any  # ((params, stretch), runs) -> (runs, outcomes); it donates the runs
+    def __init__(self, traced: list[Exported], lanes: Lanes, shared: Any, own: Any) -> None:
+        start, advance = traced
+        self._routes = type(own[1])
+        donating = lanes.jit(advance.call, donate_argnums=1)
+        with ThreadPoolExecutor(1) as beside:
+            starting = beside.submit(
+                lanes.jit(start.call).lower(None, jax.tree.leaves(own)).compile
+            )
+            self._advance = donating.lower(jax.tree.leaves(shared), _results(start)).compile()
+        self._start = starting.result()
+        # The first call of each sets up its dispatch, which should not count against a time limit.
+        jax.block_until_ready(self.advance(shared, self.start(own)))
+
+    def start(self, own: Any) -> list[Any]:
+        return self._start(None, jax.tree.leaves(own))
+
+    def advance(self, shared: Any, runs: list[Any]) -> tuple[list[Any], Outcome]:
+        """It donates `runs`."""
+        runs, (routes, *figures) = self._advance(jax.tree.leaves(shared), runs)
+        return runs, Outcome(self._routes(routes), *figures)
 
 
 _programs: dict[Any, Program] = {}
@@ -95,25 +135,19 @@ def program_for(
     example: Callable[[], tuple[Any, Any]],
     on_compile: Callable[[], None],
 ) -> tuple[Program, bool]:
-    """The program and whether it had to be compiled or loaded now.
+    """The program, and whether it had to be compiled or loaded now.
 
     `example()` gives shared and own arguments, whose shapes `signature` and the solver determine.
     """
     key = solver, lanes, signature
     if key in _programs:
         return _programs[key], False
-    enable_cache()
-    if is_first_time(repr(key)):
-        on_compile()
     shared, own = example()
-    by_lane, for_all = lanes.sharding(LANES), lanes.sharding(SHARED)
-    placed: dict[str, Any] = {"in_shardings": (for_all, by_lane), "out_shardings": by_lane}
-    start = jax.jit(lanes.spread(functools.partial(start_run, solver)), **placed).lower(None, own)
-    advance = jax.jit(
-        lanes.spread(functools.partial(advance_run, solver)), donate_argnums=1, **placed
-    )
-    program = Program(start.compile(), advance.lower(shared, start.out_info).compile())
-    # The first call of each sets up its dispatch, which should not count against a time limit.
-    jax.block_until_ready(program.advance(shared, program.start(None, own)))
-    _programs[key] = program
-    return program, True
+    traced = stored_programs(repr(key))
+    if traced is None:
+        on_compile()
+        with jax.default_device(lanes.devices[0]):
+            traced = trace(solver, lanes, shared, own, [jax.export.default_export_platform()])
+        store_programs(repr(key), traced)
+    _programs[key] = Program(traced, lanes, shared, own)
+    return _programs[key], True

@@ -116,7 +116,7 @@ class Runner:
         program, params = self.prepare(runs[0].problem, size, lanes)
         started = time.perf_counter()
         instances, own = lane_arguments(runs, size, lanes, self.seed, strict)
-        state = jax.block_until_ready(program.start(None, own))
+        state = jax.block_until_ready(program.start(own))
         setup = time.perf_counter() - started
         for part in stretches(budget, self.method.stride):
             state, outcome = program.advance((params, part), state)

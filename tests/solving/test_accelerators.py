@@ -1,12 +1,13 @@
 """What can be checked of an accelerator without one."""
 
-import functools
 from types import SimpleNamespace
+from unittest import mock
 
 import jax
-import numpy as np
 import pytest
 
+import crowdship_jax as cs
+from crowdship_jax.envs.search import kernel
 from crowdship_jax.solving import batch, program
 from crowdship_jax.solving.budget import stretch
 from crowdship_jax.solving.methods import Size, compiled_method
@@ -16,39 +17,33 @@ from tests.helpers import random_problem
 PROBLEM = random_problem(0, 12, 4, "euclidean")
 
 
-def batch_solver(name, lanes):
+def traced(name, lanes, platforms):
+    """The form that accelerators get."""
     method = compiled_method(name, None)
     runs = [Run(0, PROBLEM, (), chain) for chain in range(lanes.count)]
     own = lane_arguments(runs, method.size_for(PROBLEM), lanes, seed=0)[1]
-
-    def solve(shared, own):
-        runs = lanes.spread(functools.partial(program.start_run, method.solver))(None, own)
-        return lanes.spread(functools.partial(program.advance_run, method.solver))(shared, runs)[1]
-
-    return jax.jit(solve), ((method.params, stretch(50, 0, 1, 50, False)), own)
+    shared = method.params, stretch(50, 0, 1, 50, False)
+    with mock.patch.object(kernel, "traces_for_cpu", lambda: False):
+        return program.trace(method.solver, lanes, shared, own, platforms), shared, own
 
 
 @pytest.mark.parametrize("name", ["search", "paper"])
-@pytest.mark.parametrize("platform", ["cuda", "tpu"])
-def test_the_sharded_batch_solver_lowers_with_no_host_transfer(name, platform):
-    solve, arguments = batch_solver(name, program.Lanes(tuple(jax.devices()), each=2))
-    module = jax.export.export(solve, platforms=[platform])(*arguments).mlir_module()
+def test_the_sharded_batch_solver_lowers_with_no_host_transfer(name):
+    programs, _, _ = traced(name, program.Lanes(tuple(jax.devices()), each=2), ["cuda", "tpu"])
+    module = "".join(part.mlir_module() for part in programs)
     assert "stablehlo.while" in module
     for word in "callback", "infeed", "outfeed", "stablehlo.send", "stablehlo.recv", "xla_cpu":
         assert word not in module
 
 
-def test_the_accelerators_vectorised_search_equals_the_cpus_loop(monkeypatch):
+def test_the_accelerators_vectorised_search_equals_the_cpus_loop(one_device):
+    looped = cs.solve(PROBLEM, rounds=50, samples=3)
     lanes = program.Lanes(tuple(jax.devices()[:1]), each=3)
-    solve, arguments = batch_solver("search", lanes)
-    looped = solve(*arguments)
-    jax.clear_caches()
-    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *args, cpu, default: default(*args))
-    solve, arguments = batch_solver("search", lanes)
-    assert "xla_cpu" not in solve.lower(*arguments).as_text()
-    vectorised = solve(*arguments)
-    jax.clear_caches()
-    np.testing.assert_allclose(vectorised.cost, looped.cost, rtol=1e-5)
+    programs, shared, own = traced("search", lanes, ["cpu"])
+    assert "xla_cpu" not in programs[1].mlir_module()
+    vectorised = program.Program(programs, lanes, shared, own)
+    _, outcome = vectorised.advance(shared, vectorised.start(own))
+    assert outcome.cost.min() == pytest.approx(looped.cost, rel=1e-5)
 
 
 def test_a_set_too_large_for_an_accelerators_memory_runs_in_waves():

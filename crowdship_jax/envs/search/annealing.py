@@ -7,12 +7,14 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from crowdship_jax.envs.search.exchange import exchange_tails
 from crowdship_jax.envs.search.kernel import (
     as_one_kernel,
     below,
+    count,
+    loop,
     read,
     scramble,
     uniform,
@@ -21,7 +23,7 @@ from crowdship_jax.envs.search.kernel import (
 )
 from crowdship_jax.envs.search.layout import LIMITLESS, Fact, Layout
 from crowdship_jax.envs.search.recreate import Terms, recreate
-from crowdship_jax.envs.search.ruin import Draft, begin_draft, draw_seed, ruin
+from crowdship_jax.envs.search.ruin import POOL_SIZE, Draft, Extent, begin_draft, draw_seed, ruin
 from crowdship_jax.envs.search.tactic import Tactic
 from crowdship_jax.envs.search.timetable import (
     POOLED,
@@ -34,6 +36,7 @@ from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.routing.linked import LinkedRoutes, link
 from crowdship_jax.routing.routes import EMPTY
 
+MOST_UNSERVED = 4  # pooled in an ordinary round
 BUILT_A_ROUND = 8  # requests that one round of the first construction inserts
 
 
@@ -81,7 +84,7 @@ def _burst(layout: Layout, chain: Chain, burst: Burst) -> Chain:
         return within & (building == (chain.built < layout.num_requests))
 
     chain = chain._replace(tally=no_tally())
-    return lax.while_loop(goes_on, lambda chain: _round(layout, chain, burst, building), chain)
+    return loop(goes_on, lambda chain: _round(layout, chain, burst, building), chain)
 
 
 run_burst = as_one_kernel(_burst)
@@ -95,7 +98,8 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
     size = layout.num_requests.astype(np.float32)
     is_blind = uniform(dice, 2) < jnp.minimum(0.5, (3.5 / size) ** 3)
     is_blind &= ~building & (layout.num_couriers > 0)
-    is_eager = ~building & (uniform(dice, 3) < 0.05)
+    # Some rounds try to put a courier to work, and some to send one home.
+    is_eager, is_clearing = ~building & (uniform(dice, 3) < 0.05), uniform(dice, 3) > 0.985
     patient = building | is_blind
     terms = Terms(
         allowance=jnp.where(patient, 2 * NEVER, allowance),
@@ -108,9 +112,11 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
     may_exchange = ~patient & (uniform(dice, 9) < tactic.exchange)
     draft = exchange_tails(layout, begin_draft(chain.table), tactic, seed, may_exchange, allowance)
     strings = jnp.where(draft.num_touched > 0, 0, strings)
-    draft = ruin(layout, draft, tactic, seed, strings, scramble(dice, 7))
+    unserved = MOST_UNSERVED + jnp.where(is_eager, below(dice, 10, POOL_SIZE), 0)
+    extent = Extent(strings, unserved, is_clearing)
+    draft = ruin(layout, draft, tactic, seed, extent, scramble(dice, 7))
     built = jnp.minimum(chain.built + BUILT_A_ROUND, layout.num_requests)
-    draft = lax.fori_loop(chain.built, built, lambda i, d: _pool_unbuilt(layout, d, i), draft)
+    draft = count(chain.built, built, lambda i, d: _pool_unbuilt(layout, d, i), draft)
     draft, backup_rise, complete = recreate(layout, draft, tactic, terms, scramble(dice, 8))
 
     rise, is_feasible = _route_rise(layout, chain, draft)
@@ -158,7 +164,7 @@ def _route_rise(layout: Layout, chain: Chain, draft: Draft) -> tuple[Array, Arra
         return sums[0] + wage_rise, sums[1] + fixed, sums[2] & (wages < LIMITLESS)
 
     zero = np.float32(0)
-    wages, fixed, is_feasible = lax.fori_loop(0, draft.num_touched, add, (zero, zero, np.True_))
+    wages, fixed, is_feasible = count(0, draft.num_touched, add, (zero, zero, np.True_))
     return wages + fixed, is_feasible
 
 
@@ -172,7 +178,7 @@ def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
                 return following, write(carry[1], following, carry[0])
 
             carry = read(draft.touched, index), target
-            return lax.while_loop(lambda c: c[0] < layout.first_destination, copy_link, carry)[1]
+            return loop(lambda c: c[0] < layout.first_destination, copy_link, carry)[1]
 
         def copy_request(index: Array, target: Array) -> Array:
             pickup = read(draft.pool, index)
@@ -180,8 +186,8 @@ def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
             target = write(target, read(source, pickup), pickup)
             return write(target, read(source, delivery), delivery)
 
-        target = lax.fori_loop(0, draft.num_touched, copy_route, target)
-        return lax.fori_loop(0, draft.pooled, copy_request, target)
+        target = count(0, draft.num_touched, copy_route, target)
+        return count(0, draft.pooled, copy_request, target)
 
     table = chain.table
     accepted = when(keep, lambda target: copy(table.successor, target), chain.accepted)
@@ -195,8 +201,8 @@ def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
         origin = read(draft.touched, index)
         return write(wages, read(table.wages, origin), origin)
 
-    table = lax.fori_loop(0, jnp.where(keep, 0, draft.num_touched), undo, table)
-    wages = lax.fori_loop(0, jnp.where(keep, draft.num_touched, 0), note, chain.accepted_wages)
+    table = count(0, jnp.where(keep, 0, draft.num_touched), undo, table)
+    wages = count(0, jnp.where(keep, draft.num_touched, 0), note, chain.accepted_wages)
     return chain._replace(table=table, accepted=accepted, accepted_wages=wages)
 
 
@@ -205,7 +211,7 @@ def fill_timetable(layout: Layout, table: Timetable) -> Timetable:
     def fill(courier: Array, table: Timetable) -> Timetable:
         return refresh(layout, table, read(layout.slot, layout.instance.origin(courier)))
 
-    return lax.fori_loop(0, layout.num_couriers, fill, table)
+    return count(0, layout.num_couriers, fill, table)
 
 
 def start_chain(layout: Layout, routes: LinkedRoutes, key: Array) -> Chain:

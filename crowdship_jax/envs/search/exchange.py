@@ -10,14 +10,16 @@ from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from crowdship_jax.envs.search.kernel import (
     BLOCK,
     NO_KEY,
+    count,
     key_of,
     keyed,
     lane_of,
+    loop,
     read,
     read_block,
     when,
@@ -62,7 +64,7 @@ def exchange_tails(
     reach = jnp.minimum(jnp.asarray(tactic.breadth, np.int32), layout.nearby.shape[1])
     blocks = jnp.where(wanted, jnp.minimum(reach, layout.num_blocks), 0)
     ceiling = jnp.minimum(key_of(allowance + lift), NO_KEY)
-    other = lax.fori_loop(0, blocks, scan, (ceiling, np.int32(-1)))[1]
+    other = count(0, blocks, scan, (ceiling, np.int32(-1)))[1]
     draft = draft._replace(table=table._replace(work=table.work + 20 * blocks))
     return when(other >= 0, lambda draft: _swap(layout, draft, cut, other), draft)
 
@@ -95,7 +97,7 @@ def _swap(layout: Layout, draft: Draft, cut: Array, other: Array) -> Draft:
         def goes_on(slot: Array) -> Array:
             return read(table.successor, slot) < layout.first_destination
 
-        return lax.while_loop(goes_on, lambda slot: read(table.successor, slot), slot)
+        return loop(goes_on, lambda slot: read(table.successor, slot), slot)
 
     cuts = cut, other
     lasts = [last_stop(slot) for slot in cuts]
@@ -115,4 +117,4 @@ def _swap(layout: Layout, draft: Draft, cut: Array, other: Array) -> Draft:
         return touch(layout, draft, jnp.where(index == 0, origins[0], origins[1]))
 
     draft = draft._replace(table=table._replace(successor=successor))
-    return lax.fori_loop(0, 2, bring_up_to_date, draft)
+    return count(0, 2, bring_up_to_date, draft)

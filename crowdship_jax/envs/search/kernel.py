@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 import jax
@@ -16,6 +17,8 @@ T = TypeVar("T")
 BLOCK = 32  # slots that one vector operation looks at
 # LLVM vectorises a masked minimum only if the mask's filler is not the minimum's identity.
 NO_KEY = np.uint32(2**31 - 1)
+# While tracing for an accelerator: whether the enclosing loops are running for this element.
+_is_live: ContextVar[ArrayLike | None] = ContextVar("is_live", default=None)
 
 
 def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
@@ -31,10 +34,49 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
     def dispatch(*arguments: Any) -> T:
-        on_cpu = jax.custom_batching.sequential_vmap(whole)
-        return lax.platform_dependent(*arguments, cpu=on_cpu, default=function)
+        # Not `lax.platform_dependent`: `vmap` would batch the unused branch too, which is slow.
+        if traces_for_cpu():
+            return jax.custom_batching.sequential_vmap(whole)(*arguments)
+        return _while_live(True, function, *arguments)
 
     return dispatch
+
+
+def _while_live(is_live: ArrayLike, function: Callable[..., T], *arguments: Any) -> T:
+    token = _is_live.set(is_live)
+    try:
+        return function(*arguments)
+    finally:
+        _is_live.reset(token)
+
+
+def loop(goes_on: Callable[[Any], Any], body: Callable[[Any], Any], carry: Any) -> Any:
+    """`lax.while_loop`, safe to nest under `vmap`.
+
+    There a body also runs for the elements that have finished, and its result is dropped. They
+    edit their lists at will, so a loop inside might never end; it is switched off for them.
+    """
+    is_live = _is_live.get()
+    if is_live is None:
+        return lax.while_loop(goes_on, body, carry)
+
+    def live_and_goes_on(carry: Any) -> Array:
+        return jnp.logical_and(is_live, goes_on(carry))
+
+    return lax.while_loop(
+        live_and_goes_on, lambda c: _while_live(live_and_goes_on(c), body, c), carry
+    )
+
+
+def count(first: ArrayLike, end: ArrayLike, body: Callable[[Array, Any], Any], carry: Any) -> Any:
+    """`lax.fori_loop` by way of `loop`."""
+    start = jnp.asarray(first, np.int32), carry
+    return loop(lambda c: c[0] < end, lambda c: (c[0] + 1, body(*c)), start)[1]
+
+
+def traces_for_cpu() -> bool:
+    device = jax.config.values["jax_default_device"] or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu"
 
 
 def _indices(index: Sequence[ArrayLike]) -> list[Array]:
@@ -66,9 +108,7 @@ def write_column(table: Array, values: Sequence[ArrayLike], slot: Array) -> Arra
 
 def when(condition: Array, change: Callable[[T], T], value: T) -> T:
     """`change(value)` if `condition`, in place; `lax.cond` would copy the arrays."""
-    carry = lax.while_loop(
-        lambda c: c[0], lambda c: (jnp.bool_(False), change(c[1])), (condition, value)
-    )
+    carry = loop(lambda c: c[0], lambda c: (jnp.bool_(False), change(c[1])), (condition, value))
     return carry[1]
 
 

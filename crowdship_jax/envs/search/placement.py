@@ -11,16 +11,18 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from crowdship_jax.envs.search.kernel import (
     BLOCK,
     NO_KEY,
     below,
+    count,
     key_of,
     keyed,
     lane_of,
     later,
+    loop,
     read,
     read_block,
     sooner,
@@ -127,7 +129,7 @@ def cheapest_placement(
             return goes_on, following, following, clock, detour + length, best
 
         carry = is_seen, anchor, pickup, clock, approach, best
-        return lax.while_loop(lambda c: c[0], ride_on, carry)[-1]
+        return loop(lambda c: c[0], ride_on, carry)[-1]
 
     everywhere = search.breadth > layout.nearby.shape[1]
     ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(search.breadth, layout.num_blocks))
@@ -148,7 +150,7 @@ def cheapest_placement(
             key = jnp.where(keys >= floor, keys, NO_KEY).min()
             return rank + 1, jnp.uint32(0), key
 
-        found, _, key = lax.while_loop(
+        found, _, key = loop(
             lambda c: (c[2] >= ceiling) & (c[0] < ranks), look, (rank, floor, jnp.uint32(NO_KEY))
         )
         found -= key < ceiling
@@ -161,7 +163,7 @@ def cheapest_placement(
     from_home = (search.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)
     best = Placement(sooner(search.ceiling, NEVER), none, none, jnp.float32(80))
     carry = -from_home.astype(np.int32), jnp.uint32(0), best
-    return lax.while_loop(lambda c: c[0] < ranks, try_next, carry)[2]
+    return loop(lambda c: c[0] < ranks, try_next, carry)[2]
 
 
 def random_placement(
@@ -185,9 +187,7 @@ def random_placement(
         )
 
     carry = origin, jnp.int32(1), jnp.int32(0), origin
-    _, _, steps, delivery_after = lax.while_loop(
-        lambda c: c[0] < layout.first_destination, draw, carry
-    )
-    pickup_after = lax.fori_loop(0, steps, lambda _, slot: read(table.successor, slot), origin)
+    _, _, steps, delivery_after = loop(lambda c: c[0] < layout.first_destination, draw, carry)
+    pickup_after = count(0, steps, lambda _, slot: read(table.successor, slot), origin)
     delivery_after = jnp.where(delivery_after == pickup_after, pickup, delivery_after)
     return Placement(jnp.float32(0), pickup_after, delivery_after, jnp.float32(50))

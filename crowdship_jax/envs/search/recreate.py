@@ -11,8 +11,10 @@ from jax import Array, lax
 from crowdship_jax.envs.search.kernel import (
     NO_KEY,
     below,
+    count,
     keyed,
     lane_of,
+    loop,
     read,
     scramble,
     uniform,
@@ -48,7 +50,7 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
         difficulty = read(layout.facts, Fact.DIFFICULTY, read(draft.pool, index))
         return write(priority, 16 + uniform(luck, index) - tactic.hardest_first * difficulty, index)
 
-    priority = lax.fori_loop(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
+    priority = count(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
     keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
     pool, homes, pooled = draft.pool, draft.homes, draft.pooled
 
@@ -94,4 +96,4 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
         return done + 1, jnp.where(keys > key, keys, NO_KEY).min(), outcome
 
     carry = jnp.int32(0), keys.min(), Recreated(draft, jnp.float32(0), jnp.bool_(True))
-    return lax.while_loop(lambda c: (c[0] < pooled) & c[2].complete, insert_next, carry)[2]
+    return loop(lambda c: (c[0] < pooled) & c[2].complete, insert_next, carry)[2]

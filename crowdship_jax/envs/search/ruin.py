@@ -13,9 +13,11 @@ from crowdship_jax.envs.search.kernel import (
     BLOCK,
     NO_KEY,
     below,
+    count,
     keyed,
     lane_of,
     later,
+    loop,
     read,
     read_block,
     scramble,
@@ -39,7 +41,6 @@ from crowdship_jax.routing.fusion import settled
 POOL_SIZE = BLOCK
 MOST_TOUCHED = 2 * POOL_SIZE
 SEED_DRAWS = 3  # the first of these that is unserved becomes the seed, or else the last
-MOST_UNSERVED = 4  # pooled in one round
 NEAR_BLOCKS = 4
 
 
@@ -90,10 +91,18 @@ def draw_seed(layout: Layout, table: Timetable, luck: Array) -> Array:
     return jnp.where(uniform(luck, SEED_DRAWS) < 0.5, seed, partner)
 
 
+class Extent(NamedTuple):
+    """How much one round removes."""
+
+    strings: Array  # []
+    unserved: Array  # [] the most unserved requests to pool
+    whole_route: Array  # [] the first string is all of its route, as far as the pool holds it
+
+
 def ruin(
-    layout: Layout, draft: Draft, tactic: Tactic, seed: Array, strings: Array, luck: Array
+    layout: Layout, draft: Draft, tactic: Tactic, seed: Array, extent: Extent, luck: Array
 ) -> Draft:
-    """Pool `strings` strings of stops around `seed`, and the unserved requests among them."""
+    """Pool strings of stops around `seed`, and the unserved requests among them."""
     is_served = read(draft.table.successor, seed) >= 0
     earliest = read(layout.facts, Fact.EARLIEST, seed)
     time = jnp.where(is_served, read(draft.table.legs, Leg.DEPARTURE, seed), earliest)
@@ -109,12 +118,14 @@ def ruin(
         on_route = found & (read(draft.table.successor, stop) >= 0)
         length = jnp.where(on_route, 1 + below(dice, 1, tactic.string_length), found)
         origin, on_route = settled((origin_of(draft.table, stop), on_route))
-        draft = _pool_string(layout, draft, stop, length, below(dice, 2, length))
+        is_whole = extent.whole_route & on_route & (strings == extent.strings)
+        back = jnp.where(is_whole, POOL_SIZE, below(dice, 2, length))
+        draft = _pool_string(layout, draft, stop, jnp.where(is_whole, 2 * POOL_SIZE, length), back)
         draft = when(on_route, lambda draft: touch(layout, draft, origin), draft)
         return draft, jnp.where(found, strings - on_route, 0), unserved - ~on_route, step + 1
 
-    carry = draft, strings, np.int32(MOST_UNSERVED), np.int32(1)
-    return lax.while_loop(lambda c: (c[1] > 0) & (c[0].pooled < POOL_SIZE), cut, carry)[0]
+    carry = draft, extent.strings, extent.unserved, np.int32(1)
+    return loop(lambda c: (c[1] > 0) & (c[0].pooled < POOL_SIZE), cut, carry)[0]
 
 
 def _nearest(
@@ -154,7 +165,7 @@ def _nearest(
         )
 
     blocks = jnp.minimum(layout.num_blocks, NEAR_BLOCKS)
-    return lax.fori_loop(0, blocks, scan, (NO_KEY, np.int32(-1)))[1]
+    return count(0, blocks, scan, (NO_KEY, np.int32(-1)))[1]
 
 
 def _pool_string(layout: Layout, draft: Draft, stop: Array, length: Array, back: Array) -> Draft:
@@ -162,7 +173,7 @@ def _pool_string(layout: Layout, draft: Draft, stop: Array, length: Array, back:
     table = draft.table
     position = read(table.legs, Leg.POSITION, stop).astype(np.int32)
     back = jnp.minimum(back, position - 1)
-    stop = lax.fori_loop(0, back, lambda _, slot: read(table.predecessor, slot), stop)
+    stop = count(0, back, lambda _, slot: read(table.predecessor, slot), stop)
     start = read(table.legs, Leg.POSITION, stop)
 
     def collect(carry: tuple) -> tuple:
@@ -177,7 +188,7 @@ def _pool_string(layout: Layout, draft: Draft, stop: Array, length: Array, back:
     def has_more(carry: tuple) -> Array:
         return (carry[1] > 0) & (carry[0] < layout.first_destination) & (carry[3] < POOL_SIZE)
 
-    _, _, pool, pooled = lax.while_loop(has_more, collect, (stop, length, draft.pool, draft.pooled))
+    _, _, pool, pooled = loop(has_more, collect, (stop, length, draft.pool, draft.pooled))
 
     def unlink(index: Array, carry: tuple) -> tuple:
         table, homes, rise = carry
@@ -191,7 +202,5 @@ def _pool_string(layout: Layout, draft: Draft, stop: Array, length: Array, back:
         return table._replace(work=table.work + 30), homes, rise
 
     table = table._replace(work=table.work + 150)
-    table, homes, rise = lax.fori_loop(
-        draft.pooled, pooled, unlink, (table, draft.homes, draft.rise)
-    )
+    table, homes, rise = count(draft.pooled, pooled, unlink, (table, draft.homes, draft.rise))
     return draft._replace(table=table, pool=pool, homes=homes, pooled=pooled, rise=rise)

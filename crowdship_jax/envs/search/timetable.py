@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from crowdship_jax.envs.search.kernel import later, read, sooner, write, write_column
+from crowdship_jax.envs.search.kernel import later, loop, read, sooner, write, write_column
 from crowdship_jax.envs.search.layout import Fact, Layout
 from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
@@ -99,7 +99,7 @@ def refresh(layout: Layout, table: Timetable, origin: Array) -> Timetable:
 
     zero = jnp.float32(0)
     carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), zero, zero, zero, zero
-    end, _, _, _, busy, count, margin, legs, predecessor = lax.while_loop(
+    end, _, _, _, busy, legs_made, margin, legs, predecessor = loop(
         lambda c: c[0] < layout.first_destination, forward, (*carry, table.legs, table.predecessor)
     )
 
@@ -115,9 +115,9 @@ def refresh(layout: Layout, table: Timetable, origin: Array) -> Timetable:
 
     shift_end = read(facts, Fact.LATEST, end)
     carry = end, np.float32(-NEVER), np.float32(NEVER), zero, table.ahead
-    ahead = lax.while_loop(lambda c: c[0] != origin, backward, carry)[-1]
+    ahead = loop(lambda c: c[0] != origin, backward, carry)[-1]
     wages = write(table.wages, jnp.where((margin >= 0) | is_idle, pay * busy, NEVER), origin)
-    return Timetable(successor, predecessor, legs, ahead, wages, table.work + 40 + 18 * count)
+    return Timetable(successor, predecessor, legs, ahead, wages, table.work + 40 + 18 * legs_made)
 
 
 def _fact(facts: Array, slot: Array, row: int) -> Array:
