@@ -19,6 +19,9 @@ EXPERIMENTS = {  # name: the function that takes a Study, and what it reproduces
     "rules": ("ablations:rules", "with and without the two rules (Fig. 10-12)"),
     "states": ("ablations:states", "the reduced states (Fig. 13)"),
     "sensitivity": ("sensitivity:run", "four hyperparameters (Fig. 14)"),
+    "medium": ("comparison:medium", "against the heuristics at 50 × 22 (Fig. 15, 16)"),
+    "large": ("comparison:large", "against the heuristics at 200 × 70 (Fig. 17, 18)"),
+    "optima": ("optima:run", "the authors' small problems (Tables 3, 4)"),
 }
 
 

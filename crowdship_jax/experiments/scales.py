@@ -16,6 +16,7 @@ class Scale:
     problems: int  # unseen ones that each policy is tested on
     medium: Overrides = field(default_factory=dict)  # of configs/paper_medium.toml
     large: Overrides = field(default_factory=dict)  # of configs/paper_large.toml
+    large_problems: int = 20  # that the methods are compared on at 200 × 70
 
 
 _REDUCED = {
@@ -44,7 +45,7 @@ SCALES = {
     scale.name: scale
     for scale in (
         Scale("full", seeds=3, problems=20),
-        Scale("reduced", 3, 20, _REDUCED, _REDUCED | {"run.eval_every": 1_000}),
-        Scale("tiny", 2, 2, _TINY, _TINY),
+        Scale("reduced", 3, 20, _REDUCED, _REDUCED | {"run.eval_every": 1_000}, large_problems=5),
+        Scale("tiny", 2, 2, _TINY, _TINY, large_problems=2),
     )
 }
