@@ -61,3 +61,16 @@ def test_the_generator_mixes_sizes_and_kinds():
     for kind in drawn.earliest.max(1) > 0, drawn.has_destination[:, 0], drawn.fixed_cost[:, 0] > 0:
         assert 0 < kind.sum() < len(sizes)
     assert not jnp.where(drawn.request_mask, 0, drawn.backup_cost).any()
+
+
+def test_an_episode_of_nothing_but_constants_compiles():
+    """XLA moves constants into the kernel, which once left it with parameters that it aborts on."""
+    instance = jax.device_get(jax.jit(GENERATOR)(KEYS[0]))
+
+    @jax.jit
+    def first_step():
+        state, first = ENV.reset(instance, jax.random.key(0))
+        return first.cost, ENV.step(state, 0)[1].cost
+
+    before, after = first_step()
+    assert after <= before < instance.backup_cost.sum()

@@ -13,6 +13,8 @@ from jax import Array, lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.typing import ArrayLike
 
+from crowdship_jax.routing.fusion import settled
+
 T = TypeVar("T")
 BLOCK = 32  # slots that one vector operation looks at
 # LLVM vectorises a masked minimum only if the mask's filler is not the minimum's identity.
@@ -29,7 +31,9 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
     """
 
     def whole(*arguments: Any) -> T:
-        # A closure passes only the arrays in use; jaxlib 0.10 aborts on an unused parameter.
+        # jaxlib 0.10 aborts on a kernel with an unused parameter. So a closure passes only the
+        # arrays in use, and they are settled, or XLA would move constants in and leave theirs idle.
+        arguments = settled(arguments)
         result = jax.jit(lambda: function(*arguments))()
         return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
 
