@@ -65,9 +65,11 @@ def sample(
     offset = jax.random.randint(offset_key, (), 0, episodes)
     ages = jax.random.randint(age_key, (size,), 0, jnp.minimum(step + 1, slots))
 
-    first_sample = (first_lane * size - offset + episodes - 1) // episodes
+    common = math.gcd(episodes, size)  # cancelled, to keep the products within int32
+    stride, per, offset = episodes // common, size // common, offset // common
+    first_sample = (first_lane * per - offset + stride - 1) // stride
     samples = first_sample + jnp.arange(samples_per_device(algorithm, lanes))
-    lane = (samples * episodes + offset) // size - first_lane
+    lane = (samples * stride + offset) // per - first_lane
     is_mine = (samples < size) & (lane < lanes)
     lane, age = jnp.minimum(lane, lanes - 1), ages[jnp.minimum(samples, size - 1)]
 

@@ -47,8 +47,10 @@ class Algorithm:
         require_range(self, "episodes batch_size updates_per_step", 1)
         require_range(self, "replay_size", self.batch_size + 1)
         require_range(self, "n_step", 1, self.slots)
-        # Sampling multiplies the two in int32.
-        require_range(self, "episodes", 1, INT32_MAX // (2 * self.batch_size))
+        if math.lcm(self.episodes, self.batch_size) > INT32_MAX // 2:  # see `replay.sample`
+            raise CrowdshipError(
+                "episodes and batch_size have too large a common multiple. Make them powers of two."
+            )
 
     @property
     def slots(self) -> int:

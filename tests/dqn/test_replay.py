@@ -77,3 +77,11 @@ def test_devices_share_out_the_minibatch_of_one_device(episodes, devices):
         assert [row for part in parts for row in part] == whole
         lanes_seen |= {lane for lane, _ in whole}
     assert lanes_seen == set(range(episodes))
+
+
+def test_the_last_of_64_large_devices_gets_its_share():
+    algorithm = Algorithm(episodes=64 * 4096, replay_size=64 * 4096, batch_size=64 * 256)
+    memory = jax.tree.map(lambda field: field.swapaxes(0, 1), played(4096, 1))
+    batch = jax.device_get(sample(algorithm, memory, 63 * 4096, 0, 0.9, jax.random.key(0)))
+    assert batch.weight.sum() == pytest.approx(1 / 64)
+    assert np.diff(batch.observation[:, 0]).tolist() == [16] * 255

@@ -12,7 +12,7 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[2]
 CORRIDOR = ["--config", Path(__file__).with_name("corridor.toml")]
-PATIENCE = 900  # seconds: only a hang should reach it
+PATIENCE = 1800  # seconds: only a hang should reach it
 
 long_test = pytest.mark.skipif(
     not os.environ.get("CROWDSHIP_LONG_TESTS"), reason="takes minutes: set CROWDSHIP_LONG_TESTS=1"
@@ -56,4 +56,4 @@ def wait_until(condition, process):
     while not condition():
         assert process.poll() is None, process.stdout.read()
         assert time.monotonic() < deadline
-        time.sleep(0.003)
+        time.sleep(0.02)

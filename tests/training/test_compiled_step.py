@@ -14,8 +14,8 @@ from tests.training.processes import long_test
 HOST_TRAFFIC = re.compile(r"callback|infeed|outfeed|stablehlo\.(send|recv)|_host\b")
 
 
-def chunk_on_two_devices(config):
-    trainer = get_trainer(make_agent(config), jax.devices()[:2])
+def sharded_chunk(config, devices):
+    trainer = get_trainer(make_agent(config), jax.devices()[:devices])
     state = trainer.init.eval_shape(np.uint32(0))
     return trainer.advance, (state, as_arrays(config.learning), np.int32(1), np.bool_(True))
 
@@ -25,8 +25,9 @@ def lowered_for_accelerators(function, arguments):
 
 
 @pytest.mark.parametrize("name", ["quick", "search"])
-def test_the_step_lowers_for_cuda_and_tpu_with_no_host_traffic(name):
-    exported = lowered_for_accelerators(*chunk_on_two_devices(load_config(name)))
+def test_the_step_lowers_for_cuda_and_tpu_with_no_host_traffic(name, monkeypatch):
+    monkeypatch.setattr("crowdship_jax.envs.search.kernel.traces_for_cpu", lambda: False)
+    exported = lowered_for_accelerators(*sharded_chunk(load_config(name), 2))
     module = re.sub(r"(?m)^#loc.*$", "", exported.mlir_module())
     assert (exported.platforms, exported.nr_devices) == (("cuda", "tpu"), 2)
     assert "all_reduce" in module
@@ -59,25 +60,34 @@ def documented_bytes(config, devices):
     return (replay + episodes + minibatch) / devices + 20 * weights
 
 
+def sized(requests, couriers, hidden, episodes, replay_size, batch_size):
+    overrides = {
+        "generator": {"requests": requests, "couriers": couriers},
+        "network": {"hidden": hidden},
+        "dqn": {"episodes": episodes, "replay_size": replay_size, "batch_size": batch_size},
+    }
+    return pytest.param("paper_medium", overrides, 1, marks=long_test)
+
+
 @pytest.mark.parametrize(
-    ("name", "episodes", "replay_size"),
+    ("name", "overrides", "devices"),
     [
-        ("quick", None, None),
-        pytest.param("paper_medium", 2, 15_000, marks=long_test),
-        pytest.param("paper_medium", 4096, 4096, marks=long_test),
-        pytest.param("paper_medium", 4096, 131_072, marks=long_test),
-        pytest.param("paper_large", 4096, 4096, marks=long_test),
-        pytest.param("paper_large", 1024, 65_536, marks=long_test),
+        ("quick", {}, 2),
+        sized(50, 22, [512] * 6, 1, 15_000, 256),
+        sized(50, 22, [512] * 6, 4096, 262_144, 256),
+        sized(200, 70, [64], 1024, 4096, 256),
+        sized(10, 4, [256, 256], 4096, 8192, 4096),
     ],
 )
-def test_the_memory_formula_agrees_with_the_compiler(name, episodes, replay_size):
-    sizes = {"dqn.episodes": episodes, "dqn.replay_size": replay_size} if episodes else {}
-    config = load_config(name, sizes)
-    advance, arguments = chunk_on_two_devices(config)
+def test_the_memory_formula_agrees_with_the_compiler(name, overrides, devices):
+    config = load_config(name, overrides)
+    advance, arguments = sharded_chunk(config, devices)
     # Buffers are assigned before machine code is made, so that need not be good.
     compiled = advance.lower(*arguments).compile({"xla_backend_optimization_level": 0})
     memory = compiled.memory_analysis()
     total = memory.argument_size_in_bytes + memory.temp_size_in_bytes
-    print(f"formula {documented_bytes(config, 2) / 1e6:.0f} MB, compiler {total / 1e6:.0f} MB")
+    print(
+        f"formula {documented_bytes(config, devices) / 1e6:.0f} MB, compiler {total / 1e6:.0f} MB"
+    )
     assert memory.alias_size_in_bytes > 0.999 * memory.output_size_in_bytes
-    assert documented_bytes(config, 2) == pytest.approx(total, rel=0.2)
+    assert documented_bytes(config, devices) == pytest.approx(total, rel=0.2)

@@ -85,16 +85,19 @@ def test_two_hosts_train_as_one_and_the_survivor_of_a_death_says_so(corridor, tm
 
 
 @long_test
-def test_two_hosts_reach_the_quick_configs_quality_across_a_sigterm(data, tmp_path):
-    import crowdship_jax as cs
-
-    quick = ["--config", "quick", "--out", tmp_path, "--resume", "--checkpoint-every", 500]
-    policy = tmp_path / "policy.safetensors"
-    with two_hosts(*quick) as hosts:
-        wait_until(policy.exists, hosts[0])
+def test_a_sigterm_to_one_host_makes_both_save_and_exit(tmp_path):
+    with two_hosts(*CORRIDOR, "--out", tmp_path, "--steps", 10**6) as hosts:
+        wait_until((tmp_path / "policy.safetensors").exists, hosts[0])
         hosts[1].terminate()
         assert all("Stopped and saved" in finish(host, 128 + signal.SIGTERM) for host in hosts)
-    with two_hosts(*quick) as hosts:
+
+
+@long_test
+def test_two_hosts_reach_the_quick_configs_quality(data, tmp_path):
+    import crowdship_jax as cs
+
+    policy = tmp_path / "policy.safetensors"
+    with two_hosts("--config", "quick", "--out", tmp_path) as hosts:
         print(*map(finish, hosts))
     problems = [cs.read(path) for path in sorted((data / "medium").glob("*.json"))]
     plans = cs.solve_batch(problems, method="paper", policy=policy)
