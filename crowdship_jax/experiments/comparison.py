@@ -99,6 +99,8 @@ def _draw(study: Study, name: str, size: str, results: dict[str, Measured]) -> N
             time_axes.plot(numbers, result["seconds"], **style)
         cost_axes.set(title=f"Total shipping cost at {size}", ylabel="Dollars")
         time_axes.set(title="Time to solve, compilation aside", ylabel="Seconds", yscale="log")
+        time_axes.yaxis.set_major_formatter("{x:g}")  # the default labels need math text
+        time_axes.tick_params(axis="y", which="minor", labelleft=False)
         for axes in cost_axes, time_axes:
             axes.set(xlabel="Problem", xticks=numbers[:: -(-len(numbers) // 10)])
         figure.legend(loc="outside upper center", ncols=len(results))
