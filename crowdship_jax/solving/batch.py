@@ -127,20 +127,28 @@ def solve_compiled(
             was_interrupted = True
         finally:
             runner.stop.set()
+    seconds = [0.0] * len(problems)
+    at_once = min(chains, len(queues) * max(wave.lanes.count for wave in waves))
     for run, plan in (result for future in futures for result in future.result()):
+        seconds[run.index] += plan.solve_seconds / at_once
         known = best[run.index]
         if known is None or (plan.cost, run.chain) < known[:2]:
             best[run.index] = plan.cost, run.chain, plan
-    plans: list[Any] = [entry and _signed(entry[2], runner, chains) for entry in best]
+    plans: list[Any] = [
+        entry and _signed(entry[2], runner, chains, spent)
+        for entry, spent in zip(best, seconds, strict=True)
+    ]
     if was_interrupted:
         raise Interrupted(plans)
     return plans
 
 
-def _signed(plan: Plan, runner: Runner, chains: int) -> Plan:
+def _signed(plan: Plan, runner: Runner, chains: int, seconds: float) -> Plan:
     policy = runner.method.policy_name
     details = {**plan.details, "chains": chains, **({"policy": policy} if policy else {})}
-    return replace(plan, compile_seconds=runner.compile_seconds, details=details)
+    return replace(
+        plan, compile_seconds=runner.compile_seconds, solve_seconds=seconds, details=details
+    )
 
 
 def _is_timed(method: Method, limits: Limits) -> bool:

@@ -40,14 +40,15 @@ def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
 
 
 def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
-    """The same stretches on every machine, unless the deadline comes first."""
+    """Without a deadline, the same stretches on every machine."""
 
     def progress(done: int) -> float:
         return 1.0 if done == rounds else budget.begin + (1 - budget.begin) * done / rounds
 
     total = max(rounds, 1) / (1 - budget.begin)
     deadline = math.inf if budget.deadline is None else budget.deadline
-    done, steps, started = 0, max(stride // 64, 1), time.perf_counter()
+    done, started = 0, time.perf_counter()
+    steps = stride if budget.deadline is None else max(stride // 64, 1)
     while True:
         steps = min(steps, rounds - done)
         if done:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable
@@ -28,7 +29,6 @@ from crowdship_jax.solving.program import SHARED, Lanes, Program, program_for
 from crowdship_jax.solving.repair import drop_until_feasible
 
 MENDING = Budget(rounds=300, begin=0.9)
-MENDING_GRACE = 0.01  # seconds past the deadline in which a mending run must be expected to end
 
 
 class Run(NamedTuple):
@@ -83,19 +83,21 @@ class Runner:
             try:
                 plans.append(make_plan(run.problem, routes))
             except BrokenPlan:
-                plans.append(self._mend(run._replace(routes=routes), lanes, budget, setup))
+                # A mending run takes about four set-ups, and may end a little after the deadline.
+                overrun = time.perf_counter() + 4 * setup - (budget.deadline or math.inf)
+                has_time = overrun < 0.01 + 0.05 * (time.perf_counter() - started)
+                plans.append(self._mend(run._replace(routes=routes), lanes, has_time))
         seconds = time.perf_counter() - started - (self.compile_seconds - compiled_before)
         return [
             replace(plan, solve_seconds=seconds, details={"rounds": count} if count else {})
             for plan, count in zip(plans, iterations, strict=True)
         ]
 
-    def _mend(self, run: Run, lanes: Lanes, budget: Budget, setup: float) -> Plan:
+    def _mend(self, run: Run, lanes: Lanes, has_time: bool) -> Plan:
         """Drop what breaks a limit by a hair, and place it again with a margin to every limit."""
         routes = drop_until_feasible(run.problem, [list(stops) for stops in run.routes])
         plans = [make_plan(run.problem, routes)]
-        ends_at = time.perf_counter() + 2 * setup
-        if budget.deadline is None or ends_at < budget.deadline + MENDING_GRACE:
+        if has_time:
             mending = MENDING if self.method.name == "search" else Budget()
             size = self.method.size_for(run.problem, max(map(len, routes)))
             again = [run._replace(routes=routes)]

@@ -16,6 +16,7 @@ from crowdship_jax.envs.search.kernel import BLOCK
 from crowdship_jax.routing.instance import NEVER, Instance
 
 NEARBY_BLOCKS = 32
+LEVELS = 2**16  # of a coordinate in a sorting key
 TIME_WEIGHT = 0.25  # minutes of travel that one minute of time apart counts as
 LIMITLESS = NEVER / 10  # under NEVER, so that a missing road breaks even an absent limit
 
@@ -167,16 +168,18 @@ def _tile(position: Array, is_real: Array) -> Array:
         [
             0 * block,
             block // slab,
-            (block // slab) * blocks + block % slab // jnp.ceil(slab / strips),
+            (block // slab) * slab + block % slab // jnp.ceil(slab / strips),
         ]
     )
 
     def sort_along(order: Array, level: tuple[Array, Array]) -> tuple[Array, None]:
         group, coordinate = level
-        group = jnp.where(is_real[order], group, jnp.inf)
-        return lax.sort((group, coordinate[order], order), num_keys=2)[2], None
+        key = jnp.where(is_real[order], group * LEVELS + coordinate[order], 2**31 - 1)
+        return lax.sort((key, order), num_keys=1)[1], None
 
-    return lax.scan(sort_along, rank, (groups, position.T))[0]
+    # One integer key sorts twice as fast as a pair of floats. The arctangent tames outliers.
+    levels = ((0.5 + jnp.arctan(centred / extent) / 3.2) * LEVELS).astype(jnp.int32)
+    return lax.scan(sort_along, rank, (groups.astype(jnp.int32), levels.T))[0]
 
 
 def _nearby_blocks(position: Array, is_real: Array) -> Array:

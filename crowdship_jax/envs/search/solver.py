@@ -31,6 +31,10 @@ from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.routing.solver import Outcome, Stretch
 
+# The gain, in percent, that the network must expect before it departs from the hand-set action.
+# Smaller differences between its Q-values are mostly noise.
+CONFIDENCE = 0.1
+
 
 class Chooser(IntEnum):
     LEARNED = 0
@@ -118,5 +122,6 @@ class SearchSolver:
 
     def _act(self, params: SearchParams, progress: Progress, effort: Array, key: Array) -> Array:
         q_values = self.network.apply(params.weights, self.env.observe(progress, effort))
+        learned = jnp.argmax(q_values.at[FIXED_ACTION].add(CONFIDENCE))
         at_random = jax.random.randint(jax.random.fold_in(key, progress.step), (), 0, len(ACTIONS))
-        return jnp.stack([jnp.argmax(q_values), FIXED_ACTION, at_random])[params.chooser]
+        return jnp.stack([learned, FIXED_ACTION, at_random])[params.chooser]
