@@ -7,6 +7,7 @@ import os
 import pkgutil
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from crowdship_jax.errors import CrowdshipError
@@ -31,7 +32,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for name in set(args.experiments) - {"all", *EXPERIMENTS}:
         parser.error(f"no experiment {name!r}: choose from all, {', '.join(EXPERIMENTS)}")
     names = list(EXPERIMENTS) if "all" in args.experiments else args.experiments
-    study = Study(args.out / args.scale, SCALES[args.scale], args.data, args.side_by_side)
+    if args.seeds is not None and args.seeds < 1:
+        parser.error("--seeds must be 1 or more")
+    scale = replace(SCALES[args.scale], seeds=args.seeds or SCALES[args.scale].seeds)
+    study = Study(args.out / args.scale, scale, args.data, args.side_by_side)
 
     from crowdship_jax.solving.cache import enable_cache
 
@@ -66,6 +70,7 @@ def _parser() -> argparse.ArgumentParser:
         default="reduced",
         help="full: the paper's settings; reduced (default): fits two cores; tiny: a smoke test",
     )
+    parser.add_argument("--seeds", type=int, help="runs of each variant; default: 3, or 2 if tiny")
     parser.add_argument(
         "--out", type=Path, default=Path("runs/reproduce"), help="default: %(default)s"
     )

@@ -32,7 +32,7 @@ class Generator:
     backup_speed: float = 20.0
     backup_pay: float = 1.13
     smaller_share: float = 0.0  # of the problems have fewer requests and couriers, and padding
-    varied_share: float = 0.0  # have shifts and windows a third to 9 times as long, and ready times
+    varied_share: float = 0.0  # have shifts and windows up to 9 times as long, and ready times
 
     def __post_init__(self) -> None:
         for name in ("requests", "couriers", "side", "speed", "backup_speed"):
@@ -103,18 +103,18 @@ class Generator:
         self, ends: Array, readies: Array, windows: Array, draws: Array
     ) -> tuple[Array, ...]:
         is_varied = draws[0] < self.varied_share
-        shift_factor, window_factor = jnp.where(is_varied, 3 ** _between((-1, 2), draws[1:3]), 1)
+        shift_factor, window_factor = jnp.where(is_varied, 9 ** draws[1:3], 1)
         end = shift_factor * _between(self.availability, ends)
-        ready_span = is_varied * draws[3] ** 2 * shift_factor * self.availability[0]
+        ready_span = is_varied * draws[3] ** 2 * shift_factor * self.availability[0] / 2
         ready = _between(self.ready, readies) + ready_span * readies
         return end, ready, window_factor * _between(self.window, windows)
 
     def _masks(self, draws: Array) -> tuple[Array, Array]:
-        """Smaller problems keep 0.7 to 1.5 times the couriers a request, and favour the tiny."""
+        """Smaller problems keep 1 to 2 times the couriers a request, and favour the tiny."""
         is_smaller = draws[0] < self.smaller_share
         share = _between((0.2, 1.0), draws[1]) ** 2
         requests = jnp.where(is_smaller, share, 1) * self.requests
-        couriers = jnp.where(is_smaller, share * _between((0.7, 1.5), draws[2]), 1) * self.couriers
+        couriers = jnp.where(is_smaller, share * _between((1.0, 2.0), draws[2]), 1) * self.couriers
         return jnp.arange(self.requests) < requests, jnp.arange(self.couriers) < couriers
 
 

@@ -36,7 +36,7 @@ def test_varied_problems_have_other_shifts_and_ready_times():
     drawn = draw(Generator(10, 4, varied_share=0.5), 300)
     is_varied = drawn.earliest.any(1)
     assert 0.4 < is_varied.mean() < 0.6 and drawn.end[~is_varied].max() <= 120
-    assert drawn.end.min() < 30 and drawn.end.max() > 800
+    assert drawn.end.min() >= 60 and drawn.end.max() > 800
 
 
 @pytest.mark.parametrize(
