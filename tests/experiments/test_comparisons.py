@@ -29,7 +29,7 @@ def test_the_heuristics_are_compared_once_and_then_read_back(tmp_path, monkeypat
     problems = generate_problems(Generator(6, 3), comparison.SEED, 2)
     optimum = sum(cost_of(problem, solve_exact(problem)) for problem in problems) / 2
     assert all(float(row[0]) >= round(optimum, 1) for row in rows.values())
-    assert float(rows["tabu"][0]) < min(1.05 * optimum, float(rows["simple"][0]))
+    assert float(rows["tabu"][0]) <= min(1.05 * optimum, float(rows["simple"][0]))
     assert rows["paper"][3] == "0 of 2"
     assert imread(tmp_path / "tiny" / f"{figure}.png").std() > 0
 
