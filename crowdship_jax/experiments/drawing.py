@@ -30,10 +30,5 @@ def cost_curve(axes: Axes, runs: Sequence[Result], label: str, color: str) -> No
 
 
 def cost_axis(axes: Axes) -> None:
-    """Logarithmic, as untrained policies cost several times what trained ones do."""
-    from matplotlib import ticker
-
-    axes.set(xlabel="time step", ylabel="total shipping cost ($)", yscale="log")
-    axes.yaxis.set_major_formatter(ticker.ScalarFormatter())
-    axes.yaxis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(2, 0.5)))
-    axes.xaxis.set_major_locator(ticker.MaxNLocator(5))
+    axes.set(xlabel="time step", ylabel="total shipping cost ($)")
+    axes.locator_params(axis="x", nbins=5)

@@ -55,8 +55,8 @@ def trials_of(
     forced_at: ArrayLike = EMPTY,
 ) -> Trials:
     """The arguments broadcast."""
-    fields = jnp.broadcast_arrays(jnp.atleast_1d(courier), leaving, joining)
-    return Trials(*fields, jnp.broadcast_to(forced_at, (len(fields[0]), 2)))
+    couriers, leaving, joining = jnp.broadcast_arrays(jnp.atleast_1d(courier), leaving, joining)
+    return Trials(couriers, leaving, joining, jnp.broadcast_to(forced_at, (len(couriers), 2)))
 
 
 def carry_out(state: PaperState, proposals: Sequence[Proposal], action: Array) -> Move:
