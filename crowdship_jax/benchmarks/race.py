@@ -93,6 +93,7 @@ def _draw(results: dict[str, Curves], bench: Bench) -> None:
                 axes.plot(*curve.T, marker="os^D"[index], color=f"C{index}", label=NAMES[solver])
             axes.set(title=title, xscale="log", xlabel="seconds on one core")
             axes.xaxis.set_major_formatter("{x:g}")
+            axes.xaxis.set_minor_formatter("")
             axes.grid(alpha=0.3)
         panels[0].set_ylabel("mean cost")
         figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)

@@ -123,8 +123,6 @@ def test_a_round_copies_no_table_of_legs():
     """Such a copy would make a round's time grow with the problem, and XLA adds them silently."""
     _, layout, built, _ = searched(random_problem(0, 5, 2, "euclidean"), 1)
     program = run_burst.lower(layout, built, burst(1)).compile().as_text()
-    inside_loops, entry = program.split("\nENTRY")
     copy = r"f32\[{},{}\]\S* copy\(".format(*built.table.legs.shape)
-    assert 'xla_cpu_small_call="true"' in entry
-    assert re.search(copy, entry)
-    assert not re.search(copy, inside_loops)
+    assert 'xla_cpu_small_call="true"' in program.split("\nENTRY")[1]
+    assert len(re.findall(copy, program)) == 1  # of the argument, before the first round

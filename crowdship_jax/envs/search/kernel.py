@@ -31,11 +31,11 @@ def as_one_kernel(function: Callable[..., T]) -> Callable[..., T]:
     """
 
     def whole(*arguments: Any) -> T:
-        # jaxlib 0.10 aborts on a kernel with an unused parameter. So a closure passes only the
-        # arrays in use, and they are settled, or XLA would move constants in and leave theirs idle.
-        arguments = settled(arguments)
-        result = jax.jit(lambda: function(*arguments))()
-        return set_xla_metadata(result, xla_cpu_small_call="true", inlineable="false")
+        # jaxlib 0.10 aborts on a kernel with an unused parameter. So each is also a result, which
+        # the barrier keeps, and is settled, or XLA would move a constant in and leave it idle.
+        results = jax.jit(lambda *same: (function(*same), same))(*settled(arguments))
+        results = set_xla_metadata(results, xla_cpu_small_call="true", inlineable="false")
+        return lax.optimization_barrier(results)[0]
 
     def dispatch(*arguments: Any) -> T:
         # Not `lax.platform_dependent`: `vmap` would batch the unused branch too, which is slow.
