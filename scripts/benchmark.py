@@ -56,6 +56,8 @@ def main() -> int:
     [name] = names
     if name in ON_ONE_CORE:
         os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})
+    if name == "environment":
+        os.environ.setdefault("JAX_NUM_CPU_DEVICES", str(len(os.sched_getaffinity(0))))
     from crowdship_jax.benchmarks.common import Bench
 
     print(f"\n## {name}", flush=True)

@@ -60,7 +60,7 @@ class SimpleSolver:
 
     def outcome(self, instance: Instance, state: SimpleState) -> Outcome:
         cost = total_cost(instance, state.schedules)
-        return Outcome(Routes(state.schedules.stops), cost, ~_can_append(state), jnp.float32(0))
+        return Outcome(Routes(state.schedules.stops), cost, ~_can_append(state))
 
 
 def _fits(instance: Instance, schedule: Schedule) -> Array:

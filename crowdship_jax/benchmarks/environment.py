@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib
+import math
 import sys
 import time
 from collections.abc import Callable, Sequence
@@ -12,6 +13,7 @@ from typing import Any
 import jax
 import numpy as np
 from jax import Array
+from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from crowdship_jax.devices import describe_devices
 from crowdship_jax.envs.paper import PaperEnv, PaperState
@@ -52,7 +54,15 @@ def _compiled_speed(env: PaperEnv, generator: Generator, count: int) -> float:
     keys = jax.random.split(jax.random.key(0), count)
     states, first = jax.jit(jax.vmap(lambda key: env.reset(generator(key), key)))(keys)
     arguments = states, first.observation, _actions(env, count).T
-    compiled = jax.jit(play).lower(*arguments).compile()
+    # Episodes are shared out over the devices, as in training.
+    mesh = Mesh(np.array(jax.devices()[: math.gcd(count, jax.device_count())]), ("episodes",))
+    each, by_step = PartitionSpec("episodes"), PartitionSpec(None, "episodes")
+    specs = each, each, by_step
+    sharded = jax.shard_map(
+        play, mesh=mesh, in_specs=specs, out_specs=(each, by_step), check_vma=False
+    )
+    arguments = jax.device_put(arguments, tuple(NamedSharding(mesh, spec) for spec in specs))
+    compiled = jax.jit(sharded).lower(*arguments).compile()
     return (
         count * env.max_steps / _median_seconds(lambda: jax.block_until_ready(compiled(*arguments)))
     )

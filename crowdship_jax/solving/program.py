@@ -89,7 +89,8 @@ def trace(
         params, stretch = jax.tree.unflatten(trees["shared"], shared)
         instance, state = jax.tree.unflatten(trees["run"], leaves)
         state = solver.advance(params, instance, state, stretch)
-        return jax.tree.leaves((instance, state)), jax.tree.leaves(solver.outcome(instance, state))
+        outcome = jax.tree.leaves(solver.outcome(instance, state))
+        return jax.tree.leaves((instance, state)), list(map(jax.numpy.asarray, outcome))
 
     def exported(function: Callable[..., Any], *arguments: Any) -> Exported:
         return jax.export.export(lanes.jit(lanes.spread(function)), platforms=platforms)(*arguments)

@@ -51,8 +51,7 @@ class PaperSolver:
         )
 
     def outcome(self, instance: Instance, state: PaperState) -> Outcome:
-        finished = state.steps >= self.env.max_steps
-        return Outcome(state.best_routes, state.best_cost, finished, jnp.float32(state.steps))
+        return Outcome(state.best_routes, state.best_cost, state.steps >= self.env.max_steps)
 
     def _act(self, params: Any, state: PaperState) -> Array:
         boldness_key, action_key = jax.random.split(jax.random.fold_in(state.key, NOT_A_STEP))
