@@ -1,5 +1,4 @@
 import json
-import signal
 
 import jax
 import numpy as np
@@ -80,7 +79,7 @@ class TestOnOneDevice:
     def test_ctrl_c_gives_the_best_plan_so_far(self):
         def interrupt(event):
             if isinstance(event, events.Progress) and event.cost is not None:
-                signal.raise_signal(signal.SIGINT)
+                raise KeyboardInterrupt
 
         with pytest.raises(events.Interrupted) as raised:
             cs.solve(PROBLEM, rounds=10**9, on_event=interrupt)
