@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import sys
@@ -23,6 +25,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # ids may hold what the terminal cannot show
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    if argv is None:
+        # Loading JAX makes many objects and no garbage, so collections only slow start and exit.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

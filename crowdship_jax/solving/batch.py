@@ -85,6 +85,8 @@ def solve_compiled(
         # Chains that come free. Not under a budget of rounds, whose plan is the same anywhere.
         room = len(devices) * (workers if is_cpu else ACCELERATOR_CHAINS)
         chains = max(samples, room // len(problems))
+    if workers > 1 and not _is_timed(method, limits):
+        workers *= 2  # so that no core idles while a thread prepares or checks a problem
     waves = _waves(problems, starts, method, chains, devices)
     runner = Runner(method, seed, lambda: on_event(Compiling()), method.load_seconds)
     best: list[tuple[float, int, Plan] | None] = [None] * len(problems)
@@ -152,7 +154,8 @@ def _signed(plan: Plan, runner: Runner, chains: int, seconds: float) -> Plan:
 
 
 def _is_timed(method: Method, limits: Limits) -> bool:
-    return method.name == "search" or (limits.seconds, limits.seconds_each) != (None, None)
+    has_default_limit = method.name == "search" and limits.rounds is None
+    return has_default_limit or (limits.seconds, limits.seconds_each) != (None, None)
 
 
 def _waves(
