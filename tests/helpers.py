@@ -3,7 +3,7 @@
 import math
 import random
 
-from crowdship_jax.formats.problem_json import from_dict, to_dict
+from crowdship_jax.formats.problems.json_file import from_dict, to_dict
 
 METRICS = ("euclidean", "manhattan", "haversine", "matrix")
 SLACK = 1e-6

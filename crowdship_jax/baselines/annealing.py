@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from crowdship_jax.baselines import moves
-from crowdship_jax.baselines.moves import BACKUP, NOBODY, Move, Walk
+from crowdship_jax.baselines.moves import BACKUP, NOBODY, Transfer, Walk
 from crowdship_jax.routing.insertion import insertion_costs
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.routes import Routes
@@ -88,7 +88,7 @@ class AnnealingSolver:
             move = jax.lax.switch(
                 kind,
                 [
-                    lambda: Move(request, walk.courier[request], jnp.int32(NOBODY)),
+                    lambda: Transfer(request, walk.courier[request], jnp.int32(NOBODY)),
                     lambda: _inter_route_move(instance, walk, request, targets),
                     lambda: _exchange(instance, walk, request, partners),
                 ],
@@ -98,15 +98,15 @@ class AnnealingSolver:
         return jax.lax.fori_loop(0, 3, attempt, walk)
 
 
-def _inter_route_move(instance: Instance, walk: Walk, request: Array, targets: Array) -> Move:
+def _inter_route_move(instance: Instance, walk: Walk, request: Array, targets: Array) -> Transfer:
     routes = jax.tree.map(lambda field: field[targets], walk.schedules)
     costs = jax.vmap(insertion_costs, (None, 0, None))(instance, routes, request).min((1, 2))
     costs = jnp.where(targets == BACKUP, instance.backup_cost[request], costs)
     target = targets[jnp.argmin(jnp.where(targets == walk.courier[request], jnp.inf, costs))]
-    return Move(request, target, jnp.int32(NOBODY))
+    return Transfer(request, target, jnp.int32(NOBODY))
 
 
-def _exchange(instance: Instance, walk: Walk, request: Array, partners: Array) -> Move:
+def _exchange(instance: Instance, walk: Walk, request: Array, partners: Array) -> Transfer:
     shift = instance.num_requests
     apart = instance.distance(request, partners)
     apart += instance.distance(request + shift, partners + shift)
@@ -115,7 +115,7 @@ def _exchange(instance: Instance, walk: Walk, request: Array, partners: Array) -
     )
     elsewhere = walk.courier[partners] != walk.courier[request]
     partner = partners[jnp.argmin(jnp.where(elsewhere, apart, jnp.inf))]
-    return Move(request, walk.courier[partner], partner)
+    return Transfer(request, walk.courier[partner], partner)
 
 
 def _riding_cost(instance: Instance, walk: Walk) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from crowdship_jax.baselines.labels import DELIVERED, WAITING, Rider, RouteSearch
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.problem import TOLERANCE, Problem
+from crowdship_jax.model.problem import TOLERANCE, Problem
 
 MAX_REQUESTS = 10
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crowdship_jax.problem import TOLERANCE, Problem
+from crowdship_jax.model.problem import TOLERANCE, Problem
 
 WAITING, ON_BOARD, DELIVERED = range(3)
 ROUNDING = 1e-9  # minutes by which two orders of the same sum may differ

@@ -12,10 +12,10 @@ from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
 
-from crowdship_jax.baselines.program import Program
-from crowdship_jax.checker import route_costs
+from crowdship_jax.baselines.linear_program import LinearProgram
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.problem import TOLERANCE, Problem
+from crowdship_jax.model.checker import route_costs
+from crowdship_jax.model.problem import TOLERANCE, Problem
 
 MAX_TRIPLES = 100_000  # of a node and an arc; each is two rows, (G4) and (G5)
 
@@ -84,7 +84,7 @@ class _Tour:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.program = Program()
+        self.program = LinearProgram()
         self.stops = np.arange(2 * problem.num_requests)
         self.pickups, self.deliveries = np.split(self.stops, 2)
         self.origins = len(self.stops) + np.arange(problem.num_couriers)

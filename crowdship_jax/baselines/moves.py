@@ -37,7 +37,7 @@ class Walk(NamedTuple):
     recent: Array  # [PATIENCE + 1] the best cost after each of the last sweeps, oldest first
 
 
-class Move(NamedTuple):
+class Transfer(NamedTuple):
     """`request` goes to `target`'s route, and `partner`, if any, from there to where it was.
 
     With its own courier as the target it is an intra-route move, with another an inter-route move,
@@ -107,7 +107,9 @@ def stops_without(instance: Instance, walk: Walk, courier: Array, request: Array
     )
 
 
-def try_move(instance: Instance, walk: Walk, move: Move, limit: ArrayLike) -> tuple[Walk, Array]:
+def try_move(
+    instance: Instance, walk: Walk, move: Transfer, limit: ArrayLike
+) -> tuple[Walk, Array]:
     """Make the move if it is feasible and adds less than `limit` to the cost; say if it was."""
     source = walk.courier[move.request]
     within = source == move.target

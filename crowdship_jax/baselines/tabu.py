@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from crowdship_jax.baselines import moves, neighbourhood
-from crowdship_jax.baselines.moves import NOBODY, Move, Walk
+from crowdship_jax.baselines.moves import NOBODY, Transfer, Walk
 from crowdship_jax.baselines.neighbourhood import Prices
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.routes import Routes
@@ -140,7 +140,7 @@ class TabuSolver:
         )
 
 
-def _choose(instance: Instance, state: TabuState, draw: Array) -> tuple[Array, Move, Array]:
+def _choose(instance: Instance, state: TabuState, draw: Array) -> tuple[Array, Transfer, Array]:
     """The best admissible move, its row, and whether there is one.
 
     In an escape only the moves of one random request are admissible.
@@ -162,7 +162,7 @@ def _choose(instance: Instance, state: TabuState, draw: Array) -> tuple[Array, M
     request = jnp.argmin(costs.min(0)).astype(jnp.int32)
     row = jnp.argmin(costs[:, request])
     partner = jnp.where(row == request, NOBODY, partners[row])
-    return row, Move(request, couriers[row], partner), jnp.isfinite(costs[row, request])
+    return row, Transfer(request, couriers[row], partner), jnp.isfinite(costs[row, request])
 
 
 def _signature(routes: Routes) -> Array:

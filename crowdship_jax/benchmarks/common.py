@@ -14,11 +14,11 @@ import jax
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
 from crowdship_jax.formats import read
-from crowdship_jax.plan import Plan
-from crowdship_jax.problem import Backup, Problem
+from crowdship_jax.model.plan import Plan
+from crowdship_jax.model.problem import Backup, Problem
 from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.solving.api import solve
 
 SETS = {

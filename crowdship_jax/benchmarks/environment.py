@@ -15,9 +15,9 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from crowdship_jax.devices import describe_devices
 from crowdship_jax.envs.paper import PaperEnv, PaperState
 from crowdship_jax.routing.generator import Generator
+from crowdship_jax.runtime.devices import describe_devices
 
 EPISODES = (1, 64, 1024, 4096)
 ACTION_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)  # about 50 insertions in 85 steps, as a good policy makes

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.problem import Problem
 
 TICKS = 1000  # in a minute, and in a unit of weight
 HORIZON = 10**5  # minutes that stand for "no limit" and "no road"

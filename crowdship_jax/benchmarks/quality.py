@@ -7,7 +7,7 @@ from scipy import stats
 
 from crowdship_jax.benchmarks.common import Bench, generated, print_table, timed_solve
 from crowdship_jax.envs.search import MixedGenerator
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.problem import Problem
 
 GAPS = {"paper": (0.07,), "medium": (0.1, 5.0), "large": (1.0, 20.0)}
 UNSEEN_SEED = 20_261_220

@@ -18,8 +18,8 @@ import numpy as np
 import optax
 from jax import Array
 
-from crowdship_jax.devices import describe_devices
 from crowdship_jax.dqn.trainer import as_arrays
+from crowdship_jax.runtime.devices import describe_devices
 from crowdship_jax.training.api import make_agent, start_run
 from crowdship_jax.training.config import Config, load_config
 

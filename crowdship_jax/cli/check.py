@@ -17,8 +17,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crowdship_jax.checker import BrokenPlan
-    from crowdship_jax.formats.plan_reading import read_plan
+    from crowdship_jax.formats.plans.reading import read_plan
+    from crowdship_jax.model.checker import BrokenPlan
 
     problem = read_problem(args.problem, args)
     try:

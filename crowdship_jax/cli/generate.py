@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 from crowdship_jax.cli.numbers import natural, positive_int
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
+from crowdship_jax.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from crowdship_jax.routing.generator import Generator
@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     generator = _generator(args)
 
     from crowdship_jax.formats.generated import generate_problems
-    from crowdship_jax.formats.writing import write_problem
+    from crowdship_jax.formats.plans.writing import write_problem
 
     for problem in generate_problems(generator, args.seed, args.count):
         write_problem(problem, out if is_file else out / f"{problem.name}.json")

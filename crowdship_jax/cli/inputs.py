@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from crowdship_jax.errors import CrowdshipError
 
 if TYPE_CHECKING:
-    from crowdship_jax.problem import Problem
+    from crowdship_jax.model.problem import Problem
 
 PROBLEM_HELP = (
     "problem JSON, a folder with requests.csv and couriers.csv, a workbook with those two sheets, "
@@ -87,7 +87,7 @@ def read_problem(path: Path, args: argparse.Namespace) -> Problem:
 
 def refuse_overwriting(inputs: Iterable[Path | None], outputs: Iterable[Path]) -> None:
     """A problem may be a folder, or be named by one of its sheets; then all its sheets count."""
-    from crowdship_jax.formats.reading import input_files
+    from crowdship_jax.formats.problems.reading import input_files
 
     taken = {_identity(file) for path in inputs if path for file in input_files(path)} - {None}
     for path in outputs:

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     if args.plan:
-        from crowdship_jax.formats.plan_reading import read_plan
+        from crowdship_jax.formats.plans.reading import read_plan
 
         plan = read_plan(read_problem(args.source, args), args.plan, encoding=args.encoding)
         out = args.out or args.plan.with_suffix(".png")

@@ -10,16 +10,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from crowdship_jax import devices
 from crowdship_jax.cli import inputs, messages
 from crowdship_jax.cli.numbers import natural, positive_int, seconds
 from crowdship_jax.cli.progress import ProgressLine
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import check_writable
+from crowdship_jax.runtime import devices
+from crowdship_jax.runtime.files import check_writable
 
 if TYPE_CHECKING:
-    from crowdship_jax.plan import Plan
-    from crowdship_jax.problem import Problem
+    from crowdship_jax.model.plan import Plan
+    from crowdship_jax.model.problem import Problem
 
 METHODS = ("search", "paper", "simple", "tabu", "annealing", "exact", "milp")
 
@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     if not devices.asks_for_hosts(args):
         return _run(args)
-    from crowdship_jax.supervisor import supervise
+    from crowdship_jax.runtime.supervisor import supervise
 
     return supervise(_run, args)
 
@@ -80,7 +80,7 @@ def _run(args: argparse.Namespace) -> int:
     options = {key: getattr(args, key) for key in ("method", "policy", "rounds", "seed", "samples")}
     options["time_limit" if len(jobs) == 1 else "time_each"] = args.time_limit
     if args.start_from:
-        from crowdship_jax.formats.plan_reading import read_plan
+        from crowdship_jax.formats.plans.reading import read_plan
 
         start = read_plan(jobs[0].problem, args.start_from, encoding=args.encoding)
         options["start_from"] = [start]
@@ -99,8 +99,8 @@ def _run(args: argparse.Namespace) -> int:
 
 def _read_jobs(args: argparse.Namespace) -> list[Job]:
     """Everything that can be refused is, before JAX is loaded and before any solving."""
-    from crowdship_jax.formats.options import Options
-    from crowdship_jax.formats.writing import plan_writer
+    from crowdship_jax.formats.plans.writing import plan_writer
+    from crowdship_jax.formats.problems.options import Options
     from crowdship_jax.plots.figures import picture_format
 
     Options.of(inputs.read_options(args))
@@ -130,7 +130,7 @@ def _read_jobs(args: argparse.Namespace) -> list[Job]:
 
 def _distinct_names(paths: list[Path]) -> list[str]:
     """Stems, numbered from the second of a kind. Some file systems ignore letter case."""
-    from crowdship_jax.formats.reading import problem_name
+    from crowdship_jax.formats.problems.reading import problem_name
 
     stems = [problem_name(path) for path in paths]
     reserved, names = {stem.casefold() for stem in stems}, {}

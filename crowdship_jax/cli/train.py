@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from crowdship_jax import devices
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.runtime import devices
 
 if TYPE_CHECKING:
     from crowdship_jax.training.config import Config
@@ -44,7 +44,7 @@ def run(args: argparse.Namespace) -> int:
     config, folder = _resolve(args)
     if not devices.asks_for_hosts(args):
         return _train(args, config, folder)
-    from crowdship_jax.supervisor import supervise
+    from crowdship_jax.runtime.supervisor import supervise
 
     return supervise(_train, args, config, folder)
 

@@ -17,10 +17,10 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
-from crowdship_jax.devices import is_lost_host
 from crowdship_jax.dqn.history import History
 from crowdship_jax.dqn.step import TrainState
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.runtime.devices import is_lost_host
 
 VERSION = 1
 BY_LANE = ("state-episodes", "state-memory", "state-tally")

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from crowdship_jax.dqn.network import Params
-from crowdship_jax.dqn.settings import Schedule
+from crowdship_jax.dqn.settings import RunSettings
 from crowdship_jax.dqn.step import Report
 from crowdship_jax.dqn.trainer import Trainer
 
@@ -24,7 +24,7 @@ class History:
     best_cost: float = math.inf
 
     def extended(
-        self, trainer: Trainer, schedule: Schedule, step: int, report: Report, params: Params
+        self, trainer: Trainer, schedule: RunSettings, step: int, report: Report, params: Params
     ) -> History:
         """With the row for `step`, evaluated if that is due."""
         row = _row(trainer, step, report, self.rows[-1] if self.rows else {})
@@ -34,7 +34,7 @@ class History:
         return history
 
     def closed(
-        self, trainer: Trainer, schedule: Schedule, step: int, report: Report, params: Params
+        self, trainer: Trainer, schedule: RunSettings, step: int, report: Report, params: Params
     ) -> History:
         """Ending in an evaluated row for `step`. Checkpoints omit it, so a run can be extended."""
         history = self
@@ -43,7 +43,7 @@ class History:
             history = replace(self, rows=(*self.rows, row))
         return history.evaluated(trainer, schedule, params)
 
-    def evaluated(self, trainer: Trainer, schedule: Schedule, params: Params) -> History:
+    def evaluated(self, trainer: Trainer, schedule: RunSettings, params: Params) -> History:
         if not schedule.eval_episodes or "eval_cost" in self.rows[-1]:
             return self
         params = jax.tree.map(np.array, params)  # a copy, because the state will be donated
@@ -59,7 +59,7 @@ class History:
             return replace(history, best_params=params, best_cost=cost)
         return history
 
-    def has_settled(self, schedule: Schedule) -> bool:
+    def has_settled(self, schedule: RunSettings) -> bool:
         """The stopping rule of section 4.1.2: the cumulative penalty has nearly stopped growing."""
         if not schedule.stop_window or not self.rows:
             return False

@@ -14,7 +14,7 @@ from jax.experimental import multihost_utils
 
 from crowdship_jax.dqn.history import History, Row
 from crowdship_jax.dqn.network import Params
-from crowdship_jax.dqn.settings import Hyperparameters, Schedule
+from crowdship_jax.dqn.settings import Hyperparameters, RunSettings
 from crowdship_jax.dqn.step import Report, TrainState
 from crowdship_jax.dqn.trainer import Trainer, as_arrays
 from crowdship_jax.errors import CrowdshipError
@@ -22,7 +22,7 @@ from crowdship_jax.errors import CrowdshipError
 CHUNK_SECONDS = 0.5  # how long a request to stop, or the progress bar, may have to wait
 
 
-class Outcome(NamedTuple):
+class RunResult(NamedTuple):
     params: Params
     rows: tuple[Row, ...]
 
@@ -33,7 +33,7 @@ class Run:
 
     trainer: Trainer
     hyper: Hyperparameters
-    schedule: Schedule
+    schedule: RunSettings
     state: TrainState
     history: History = field(default_factory=History)
     chunk_steps: int = 1
@@ -64,15 +64,15 @@ class Run:
                 self.trainer, schedule, self.step, report, self.state.learner.params
             )
 
-    def so_far(self) -> Outcome:
-        return Outcome(self.history.policy_params(self.state.learner.params), self.history.rows)
+    def so_far(self) -> RunResult:
+        return RunResult(self.history.policy_params(self.state.learner.params), self.history.rows)
 
-    def outcome(self) -> Outcome:
+    def outcome(self) -> RunResult:
         """With a closing row and a last evaluation."""
         report = self._chunk(0, new_row=False)
         params = self.state.learner.params
         history = self.history.closed(self.trainer, self.schedule, self.step, report, params)
-        return Outcome(history.policy_params(params), history.rows)
+        return RunResult(history.policy_params(params), history.rows)
 
     def _chunk(self, steps: int, new_row: bool) -> Report:
         self.state, report = self.trainer.advance(
@@ -85,14 +85,14 @@ def run_side_by_side(
     trainer: Trainer,
     seeds: Sequence[int],
     hypers: Sequence[Hyperparameters],
-    schedule: Schedule,
+    schedule: RunSettings,
     on_step: Callable[[int], None],
-) -> list[Outcome]:
+) -> list[RunResult]:
     """Runs under `vmap`. One that meets the stopping rule keeps the outcome that it had then."""
     state = trainer.start(seeds)
     hyper = jax.tree.map(lambda *values: np.stack(values), *map(as_arrays, hypers))
     running = {run: History() for run in range(len(seeds))}
-    outcomes: dict[int, Outcome] = {}
+    outcomes: dict[int, RunResult] = {}
     step = 0
     while running:
         steps = min(schedule.log_every, schedule.steps - step)
@@ -106,7 +106,7 @@ def run_side_by_side(
                 running[run] = history = history.extended(trainer, schedule, step, report, params)
             if step == schedule.steps or history.has_settled(schedule):
                 history = running.pop(run).closed(trainer, schedule, step, report, params)
-                outcomes[run] = Outcome(history.policy_params(params), history.rows)
+                outcomes[run] = RunResult(history.policy_params(params), history.rows)
         on_step(step)
     return [outcomes[run] for run in sorted(outcomes)]
 

@@ -14,7 +14,7 @@ import safetensors.numpy
 
 from crowdship_jax.dqn.network import Params, QNetwork, layer_shapes
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
+from crowdship_jax.runtime.files import write_atomically
 
 VERSION = 1
 # One metadata entry, because safetensors writes several in random order.

@@ -88,7 +88,7 @@ class Hyperparameters(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Schedule:
+class RunSettings:
     """What the host does between compiled chunks."""
 
     steps: int = 50_000  # training steps, like the three below

@@ -12,12 +12,12 @@ import numpy as np
 from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
-from crowdship_jax.devices import memory_bytes
 from crowdship_jax.dqn import acting
 from crowdship_jax.dqn.network import Params
 from crowdship_jax.dqn.settings import Hyperparameters
 from crowdship_jax.dqn.step import AXIS, Agent, TrainState, initial_state, train_chunk
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.runtime.devices import memory_bytes
 
 EVALUATION_SEED = 2**32 - 1  # above every training seed
 

@@ -13,7 +13,7 @@ from crowdship_jax.dqn.policy import load_policy
 from crowdship_jax.experiments.runs import paper_run
 from crowdship_jax.experiments.study import Study
 from crowdship_jax.formats.generated import generate_problems
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.api import solve
 from crowdship_jax.training.tasks import policy_task
 

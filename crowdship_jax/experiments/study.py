@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.experiments.scales import Scale
-from crowdship_jax.files import write_atomically
 from crowdship_jax.plots.figures import drawing
+from crowdship_jax.runtime.files import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

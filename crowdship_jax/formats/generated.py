@@ -7,8 +7,8 @@ from typing import Any
 
 import jax
 
-from crowdship_jax.formats.problem_json import from_dict
-from crowdship_jax.problem import Problem
+from crowdship_jax.formats.problems.json_file import from_dict
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.routing.generator import Generator
 from crowdship_jax.routing.instance import Instance
 

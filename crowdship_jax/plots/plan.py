@@ -14,10 +14,10 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
-from crowdship_jax.clock import DAY, Clock
-from crowdship_jax.plan import Itinerary, Plan
+from crowdship_jax.model.clock import DAY, Clock
+from crowdship_jax.model.plan import Itinerary, Plan
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.plots.figures import drawing
-from crowdship_jax.problem import Problem
 
 PALETTE = [colormaps["tab10"](index) for index in (0, 1, 2, 4, 5, 6, 8, 9)]  # red means backup
 PALETTE += [colormaps["tab20b"](index) for index in (2, 6, 10, 18)]

@@ -12,7 +12,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats.text import read_text
+from crowdship_jax.formats.cells.text import read_text
 from crowdship_jax.plots.figures import drawing
 
 CURVES = {

@@ -14,14 +14,14 @@ from typing import Any, NamedTuple
 
 import jax
 
-from crowdship_jax.plan import Plan
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.plan import Plan
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.budget import Budget
 from crowdship_jax.solving.events import Compiling, Interrupted, Listener, Progress
 from crowdship_jax.solving.methods import Method, Size
 from crowdship_jax.solving.padding import HostRoutes
 from crowdship_jax.solving.program import Lanes
-from crowdship_jax.solving.runs import Run, Runner
+from crowdship_jax.solving.runs import Attempt, Runner
 
 LANE_MEMORY = 2**30  # bytes on one accelerator for the runs made side by side
 MOST_LANES = 1024  # on one accelerator
@@ -40,7 +40,7 @@ class Limits:
 class Wave(NamedTuple):
     """Runs that are made side by side."""
 
-    runs: list[Run]
+    runs: list[Attempt]
     size: Size
     lanes: Lanes
 
@@ -93,8 +93,8 @@ def solve_compiled(
     progress, costs = [0.0] * len(waves), [math.inf] * len(waves)
     queues = _share_out(waves, workers)
 
-    def work(queue: list[int]) -> list[tuple[Run, Plan]]:
-        results: list[tuple[Run, Plan]] = []
+    def work(queue: list[int]) -> list[tuple[Attempt, Plan]]:
+        results: list[tuple[Attempt, Plan]] = []
         weight_left = sum(waves[number].weight for number in queue)
         for number in queue:
             if runner.stop.is_set():
@@ -166,10 +166,10 @@ def _waves(
     devices: tuple[Any, ...],
 ) -> list[Wave]:
     """Only a wave's instances are ever padded at once, so memory does not grow with the batch."""
-    groups: dict[tuple[Size, str], list[Run]] = defaultdict(list)
+    groups: dict[tuple[Size, str], list[Attempt]] = defaultdict(list)
     for index, (problem, routes) in enumerate(zip(problems, starts, strict=True)):
         size = method.size_for(problem, max(map(len, routes), default=0))
-        groups[size, problem.metric] += [Run(index, problem, routes, c) for c in range(chains)]
+        groups[size, problem.metric] += [Attempt(index, problem, routes, c) for c in range(chains)]
     waves = []
     for (size, metric), runs in groups.items():
         lanes, rest = _lanes(size, metric, len(runs), devices), iter(runs)

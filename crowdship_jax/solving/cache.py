@@ -16,7 +16,7 @@ from jax.experimental.compilation_cache import compilation_cache
 from jax.export import Exported
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
+from crowdship_jax.runtime.files import write_atomically
 
 
 @functools.cache
@@ -72,7 +72,7 @@ def _fingerprint() -> str:
     """Of all that a traced program depends on, so that an edit or an upgrade traces again."""
     package = Path(__file__).parents[1]
     digest = hashlib.sha256(f"{jax.__version__} {flax.__version__}".encode())
-    for folder in "routing", "envs", "baselines", "dqn", "solving":
+    for folder in "routing", "search", "envs", "baselines", "dqn", "solving":
         for source in sorted((package / folder).rglob("*.py")):
             digest.update(source.read_bytes())
     return digest.hexdigest()

@@ -13,7 +13,7 @@ import numpy as np
 
 from crowdship_jax.dqn.policy import Policy, load_policy
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.routing.solver import Solver
 from crowdship_jax.training.tasks import policy_task
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.problem import EARTH_RADIUS, TOLERANCE, Problem
+from crowdship_jax.model.problem import EARTH_RADIUS, TOLERANCE, Problem
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes

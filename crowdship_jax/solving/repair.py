@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from crowdship_jax import checker
-from crowdship_jax.problem import Problem
+from crowdship_jax.model import checker
+from crowdship_jax.model.problem import Problem
 
 
 def drop_until_feasible(problem: Problem, routes: list[list[int]]) -> list[list[int]]:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from crowdship_jax.checker import BrokenPlan
-from crowdship_jax.plan import Plan, make_plan
-from crowdship_jax.problem import Problem
+from crowdship_jax.model.checker import BrokenPlan
+from crowdship_jax.model.plan import Plan, make_plan
+from crowdship_jax.model.problem import Problem
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.methods import Method, Size
@@ -31,7 +31,7 @@ from crowdship_jax.solving.repair import drop_until_feasible
 MENDING = Budget(rounds=300, begin=0.9)
 
 
-class Run(NamedTuple):
+class Attempt(NamedTuple):
     index: int  # type: ignore[assignment]  # of the problem in its batch
     problem: Problem
     routes: HostRoutes  # to start from
@@ -59,7 +59,7 @@ class Runner:
                 params = jax.device_put(method.params, lanes.sharding(SHARED))
 
                 def example() -> tuple[Any, Any]:
-                    own = lane_arguments([Run(0, problem, (), 0)], size, lanes, 0)[1]
+                    own = lane_arguments([Attempt(0, problem, (), 0)], size, lanes, 0)[1]
                     return (params, stretch(0, 0, 0, 1, True)), own
 
                 program, is_new = program_for(method.solver, lanes, key, example, self.on_compile)
@@ -69,7 +69,7 @@ class Runner:
 
     def solve(
         self,
-        runs: list[Run],
+        runs: list[Attempt],
         size: Size,
         lanes: Lanes,
         budget: Budget,
@@ -93,7 +93,7 @@ class Runner:
             for plan, count in zip(plans, iterations, strict=True)
         ]
 
-    def _mend(self, run: Run, lanes: Lanes, has_time: bool) -> Plan:
+    def _mend(self, run: Attempt, lanes: Lanes, has_time: bool) -> Plan:
         """Drop what breaks a limit by a hair, and place it again with a margin to every limit."""
         routes = drop_until_feasible(run.problem, [list(stops) for stops in run.routes])
         plans = [make_plan(run.problem, routes)]
@@ -107,7 +107,7 @@ class Runner:
 
     def _search(
         self,
-        runs: list[Run],
+        runs: list[Attempt],
         size: Size,
         lanes: Lanes,
         budget: Budget,
@@ -146,7 +146,7 @@ class Runner:
 
 
 def lane_arguments(
-    runs: list[Run], size: Size, lanes: Lanes, seed: int, strict: bool = False
+    runs: list[Attempt], size: Size, lanes: Lanes, seed: int, strict: bool = False
 ) -> tuple[list[Instance], Any]:
     """Each run's instance, and the lanes' own arguments for `Program.start`."""
     padded = {

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from crowdship_jax.dqn.history import Row
-from crowdship_jax.dqn.loop import Outcome, Run, run_side_by_side
+from crowdship_jax.dqn.loop import Run, RunResult, run_side_by_side
 from crowdship_jax.dqn.network import QNetwork
 from crowdship_jax.dqn.policy import Policy
 from crowdship_jax.dqn.step import Agent
@@ -64,7 +64,7 @@ def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
     return Run(trainer, config.learning, config.run, trainer.start(config.seed))
 
 
-def as_trained(config: Config, outcome: Outcome) -> Trained:
+def as_trained(config: Config, outcome: RunResult) -> Trained:
     settings = {"env": to_table(config.env), "generator": to_table(config.generator)}
     policy = Policy(outcome.params, make_agent(config).network, config.environment, settings)
     return Trained(policy, outcome.rows)

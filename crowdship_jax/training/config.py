@@ -14,11 +14,11 @@ from crowdship_jax.dqn.settings import (
     Algorithm,
     Architecture,
     Hyperparameters,
-    Schedule,
+    RunSettings,
     require_range,
 )
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats.text import read_toml
+from crowdship_jax.formats.cells.text import read_toml
 from crowdship_jax.training.tables import convert, field_names, from_table, suggestion, to_table
 from crowdship_jax.training.tasks import task_types
 
@@ -28,7 +28,7 @@ TRAINER_TABLES = {
     "network": Architecture,
     "dqn": Algorithm,
     "learning": Hyperparameters,
-    "run": Schedule,
+    "run": RunSettings,
 }
 
 
@@ -43,7 +43,7 @@ class Config:
     network: Architecture = field(default_factory=Architecture)
     dqn: Algorithm = field(default_factory=Algorithm)
     learning: Hyperparameters = field(default_factory=Hyperparameters)
-    run: Schedule = field(default_factory=Schedule)
+    run: RunSettings = field(default_factory=RunSettings)
 
     def __post_init__(self) -> None:
         require_range(self, "seed", 0)

@@ -13,7 +13,7 @@ import filelock
 
 from crowdship_jax.dqn.history import Row
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
+from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.training.config import Config, load_config
 
 CHANGEABLE_ON_RESUME = ("run.steps", "run.checkpoint_every")

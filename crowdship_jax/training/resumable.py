@@ -16,7 +16,7 @@ from crowdship_jax.dqn import checkpoints
 from crowdship_jax.dqn.loop import Run, greatest_over_hosts
 from crowdship_jax.dqn.policy import save_policy
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.files import write_atomically
+from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.training.api import Trained, as_trained, start_run
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.folder import RunFolder

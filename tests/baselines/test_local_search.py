@@ -14,7 +14,7 @@ from crowdship_jax.baselines import moves, neighbourhood
 from crowdship_jax.baselines.annealing import AnnealingSolver
 from crowdship_jax.baselines.exact import solve_exact
 from crowdship_jax.baselines.tabu import TabuSolver
-from crowdship_jax.formats.problem_json import from_dict
+from crowdship_jax.formats.problems.json_file import from_dict
 from crowdship_jax.routing.routes import EMPTY, Routes
 from crowdship_jax.routing.solver import Stretch
 from crowdship_jax.solving.padding import to_instance

@@ -8,7 +8,7 @@ from crowdship_jax.baselines import milp
 from crowdship_jax.baselines.exact import solve_exact
 from crowdship_jax.baselines.milp import solve_milp
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats.problem_json import from_dict
+from crowdship_jax.formats.problems.json_file import from_dict
 from tests.baselines.scenarios import SCENARIOS, cost_of
 from tests.helpers import random_problem
 

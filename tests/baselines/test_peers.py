@@ -7,7 +7,7 @@ import pytest
 from crowdship_jax.baselines.exact import solve_exact
 from crowdship_jax.benchmarks.peers import PEERS
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats.problem_json import from_dict
+from crowdship_jax.formats.problems.json_file import from_dict
 from tests.baselines.scenarios import cost_of, request
 from tests.helpers import random_problem
 

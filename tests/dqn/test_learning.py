@@ -6,7 +6,7 @@ from crowdship_jax.dqn import acting, learning
 from crowdship_jax.dqn.history import History
 from crowdship_jax.dqn.network import QNetwork
 from crowdship_jax.dqn.replay import Minibatch
-from crowdship_jax.dqn.settings import Hyperparameters, Schedule
+from crowdship_jax.dqn.settings import Hyperparameters, RunSettings
 from tests.dqn.corridor import AnyCell, Corridor
 
 
@@ -116,4 +116,4 @@ def test_the_stopping_rule_wants_a_whole_window_of_little_growth(penalties, wind
         {"transitions": 1000 * number, "cumulative_penalty": penalty}
         for number, penalty in enumerate(penalties, 1)
     )
-    assert History(rows).has_settled(Schedule(stop_window=window)) == settled
+    assert History(rows).has_settled(RunSettings(stop_window=window)) == settled

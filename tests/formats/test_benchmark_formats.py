@@ -4,9 +4,9 @@ import json
 
 import pytest
 
-from crowdship_jax.checker import BrokenPlan
 from crowdship_jax.formats import read
-from crowdship_jax.formats.plan_reading import read_plan
+from crowdship_jax.formats.plans.reading import read_plan
+from crowdship_jax.model.checker import BrokenPlan
 from tests.formats.sheets import content, refusal, write_workbook
 from tests.helpers import brute_force
 

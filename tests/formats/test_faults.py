@@ -5,7 +5,7 @@ import pytest
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import InputWarning, from_dict, limits, read
-from crowdship_jax.formats.text import read_toml
+from crowdship_jax.formats.cells.text import read_toml
 from tests.formats.sheets import (
     COURIERS,
     REQUESTS,

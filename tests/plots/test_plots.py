@@ -6,7 +6,7 @@ import pytest
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict
-from crowdship_jax.plan import make_plan
+from crowdship_jax.model.plan import make_plan
 from crowdship_jax.plots.plan import _embed
 from crowdship_jax.plots.training import plot_training
 from tests.helpers import greedy_routes, random_problem, random_problem_dict

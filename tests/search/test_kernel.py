@@ -8,13 +8,14 @@ import jax
 import numpy as np
 import pytest
 
-from crowdship_jax.envs.search import annealing, placement
 from crowdship_jax.envs.search.actions import tactic_of
 from crowdship_jax.envs.search.env import UNLIMITED, begin
-from crowdship_jax.envs.search.kernel import as_one_kernel
-from crowdship_jax.envs.search.layout import NEARBY_BLOCKS
 from crowdship_jax.envs.search.observation import survey
 from crowdship_jax.routing.linked import link, unlink
+from crowdship_jax.search import placement
+from crowdship_jax.search import rounds as annealing
+from crowdship_jax.search.blocks import NEARBY_BLOCKS
+from crowdship_jax.search.kernel import as_one_kernel
 from crowdship_jax.solving.padding import link_routes, pad_routes, to_host_routes, to_instance
 from tests.helpers import Oracle, random_problem
 
@@ -64,7 +65,7 @@ def test_the_books_of_a_hot_chain_agree_with_the_oracle(seed, metric):
 
 def test_undoing_rounds_leaves_the_timetable_as_if_computed_afresh():
     _, layout, _, chain = searched(random_problem(1, 40, 9, "euclidean"), 500)
-    fresh = jax.jit(annealing.fill_timetable)(layout, chain.table)
+    fresh = jax.jit(annealing.fill_table)(layout, chain.table)
     in_use = np.asarray(chain.table.successor)[: layout.first_destination] >= 0
     np.testing.assert_array_equal(chain.table.successor[:-1], chain.accepted[:-1])
     for name in "legs", "ahead", "wages":
@@ -78,7 +79,7 @@ def test_undoing_rounds_leaves_the_timetable_as_if_computed_afresh():
 @jax.jit
 @as_one_kernel
 def cheapest_cost(layout, table, request):
-    everywhere = placement.Search(*map(jax.numpy.asarray, (1e6, NEARBY_BLOCKS + 1, -1, 0.0, 1.0)))
+    everywhere = placement.Scope(*map(jax.numpy.asarray, (1e6, NEARBY_BLOCKS + 1, -1, 0.0, 1.0)))
     place = placement.cheapest_placement(
         layout, table, layout.slot[request], everywhere, np.uint32(0)
     )

@@ -7,11 +7,11 @@ import jax
 import pytest
 
 import crowdship_jax as cs
-from crowdship_jax.envs.search import kernel
+from crowdship_jax.search import kernel
 from crowdship_jax.solving import batch, program
 from crowdship_jax.solving.budget import stretch
 from crowdship_jax.solving.methods import Size, compiled_method
-from crowdship_jax.solving.runs import Run, lane_arguments
+from crowdship_jax.solving.runs import Attempt, lane_arguments
 from tests.helpers import random_problem
 
 PROBLEM = random_problem(0, 12, 4, "euclidean")
@@ -20,7 +20,7 @@ PROBLEM = random_problem(0, 12, 4, "euclidean")
 def traced(name, lanes, platforms):
     """The form that accelerators get."""
     method = compiled_method(name, None)
-    runs = [Run(0, PROBLEM, (), chain) for chain in range(lanes.count)]
+    runs = [Attempt(0, PROBLEM, (), chain) for chain in range(lanes.count)]
     own = lane_arguments(runs, method.size_for(PROBLEM), lanes, seed=0)[1]
     shared = method.params, stretch(50, 0, 1, 50, False)
     with mock.patch.object(kernel, "traces_for_cpu", lambda: False):

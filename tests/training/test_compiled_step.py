@@ -26,7 +26,7 @@ def lowered_for_accelerators(function, arguments):
 
 @pytest.mark.parametrize("name", ["quick", "search"])
 def test_the_step_lowers_for_cuda_and_tpu_with_no_host_traffic(name, monkeypatch):
-    monkeypatch.setattr("crowdship_jax.envs.search.kernel.traces_for_cpu", lambda: False)
+    monkeypatch.setattr("crowdship_jax.search.kernel.traces_for_cpu", lambda: False)
     exported = lowered_for_accelerators(*sharded_chunk(load_config(name), 2))
     module = re.sub(r"(?m)^#loc.*$", "", exported.mlir_module())
     assert (exported.platforms, exported.nr_devices) == (("cuda", "tpu"), 2)

@@ -6,10 +6,10 @@ import jax
 import numpy as np
 import pytest
 
-from crowdship_jax import devices
 from crowdship_jax.cli import main
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.supervisor import supervise
+from crowdship_jax.runtime import devices
+from crowdship_jax.runtime.supervisor import supervise
 from crowdship_jax.training.api import train
 from crowdship_jax.training.resumable import train_in_folder
 from tests.training.processes import CORRIDOR, finish, long_test, two_hosts, wait_until

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from crowdship_jax.envs.search.tactic import Tactic
+from crowdship_jax.search.tactic import Tactic
 
 RUINS = {
     "standard": Tactic(),

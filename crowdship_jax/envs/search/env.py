@@ -12,41 +12,41 @@ from jax.typing import ArrayLike
 
 from crowdship_jax.envs.interface import TimeStep
 from crowdship_jax.envs.search.actions import ACTIONS, scheduled_temperature, tactic_of
-from crowdship_jax.envs.search.annealing import (
-    Burst,
-    Chain,
-    Tally,
-    best_routes,
-    no_tally,
-    run_burst,
-    start_chain,
-)
-from crowdship_jax.envs.search.layout import NEARBY_BLOCKS, Layout, lay_out
 from crowdship_jax.envs.search.observation import Survey, observe, survey
-from crowdship_jax.envs.search.tactic import Tactic
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
 from crowdship_jax.routing.routes import Routes
+from crowdship_jax.search.blocks import NEARBY_BLOCKS, Layout, lay_out
+from crowdship_jax.search.rounds import (
+    Burst,
+    Chain,
+    RoundCounts,
+    best_routes,
+    no_counts,
+    run_burst,
+    start_chain,
+)
+from crowdship_jax.search.tactic import Tactic
 
-ROUND_WORK = 8000.0  # a typical round's `Timetable.work`
+ROUND_WORK = 8000.0  # a typical round's `LegTable.work`
 UNLIMITED = 1e30
 
 
-class Progress(NamedTuple):
+class SearchProgress(NamedTuple):
     """Everything of an episode that changes."""
 
     chain: Chain
     plan: Survey  # as of the start of this step
     step: Array  # [] bursts finished
     tactic: Tactic  # of the latest burst
-    tally: Tally  # of the latest burst
+    tally: RoundCounts  # of the latest burst
     first_cost: Array  # [] of the constructed plan
     improved_at: Array  # [] the step that last lowered the best cost
 
 
 class SearchState(NamedTuple):
     layout: Layout
-    progress: Progress
+    progress: SearchProgress
     effort: Array  # [] the episode's budget, in typical rounds for each request
 
 
@@ -69,8 +69,8 @@ class SearchEnv:
         effort = self.min_effort * (self.max_effort / self.min_effort) ** jax.random.uniform(
             effort_key
         )
-        progress = work_on(self, layout, progress, UNLIMITED, UNLIMITED)
-        state = SearchState(layout, take_stock(layout, progress, is_first=True), effort)
+        progress = advance_burst(self, layout, progress, UNLIMITED, UNLIMITED)
+        state = SearchState(layout, end_step(layout, progress, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
     def step(self, state: SearchState, action: Array) -> tuple[SearchState, TimeStep]:
@@ -78,8 +78,8 @@ class SearchEnv:
         layout, progress, effort = state
         is_live = progress.step < self.steps
         work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
-        after = work_on(self, layout, choose(progress, action), UNLIMITED, work)
-        after = take_stock(layout, after, is_first=False)
+        after = advance_burst(self, layout, choose(progress, action), UNLIMITED, work)
+        after = end_step(layout, after, is_first=False)
         reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
         after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
         state = state._replace(progress=after)
@@ -88,7 +88,7 @@ class SearchEnv:
     def best_routes(self, state: SearchState) -> Routes:
         return unlink(state.layout.instance, best_routes(state.layout, state.progress.chain))
 
-    def observe(self, progress: Progress, effort: Array) -> Array:
+    def observe(self, progress: SearchProgress, effort: Array) -> Array:
         percent = 100 / (progress.first_cost + 1e-9)
         return observe(
             progress.plan,
@@ -112,35 +112,35 @@ class SearchEnv:
         )
 
 
-def _best_cost(progress: Progress) -> Array:
+def _best_cost(progress: SearchProgress) -> Array:
     return progress.plan.cost - progress.chain.excess
 
 
 def begin(
     instance: Instance, routes: Routes | LinkedRoutes | None, key: Array
-) -> tuple[Layout, Progress]:
+) -> tuple[Layout, SearchProgress]:
     instance = jax.tree.map(jnp.asarray, instance)
     layout = lay_out(instance)
     chain = start_chain(layout, link(instance, routes), key)
     plan, zero = survey(layout, chain), jnp.int32(0)
-    return layout, Progress(chain, plan, zero, tactic_of(zero), chain.tally, plan.cost, zero)
+    return layout, SearchProgress(chain, plan, zero, tactic_of(zero), chain.tally, plan.cost, zero)
 
 
-def is_building(layout: Layout, progress: Progress) -> Array:
+def is_building(layout: Layout, progress: SearchProgress) -> Array:
     return progress.chain.built < layout.num_requests
 
 
-def choose(progress: Progress, action: Array) -> Progress:
-    return progress._replace(tactic=tactic_of(action), tally=no_tally())
+def choose(progress: SearchProgress, action: Array) -> SearchProgress:
+    return progress._replace(tactic=tactic_of(action), tally=no_counts())
 
 
-def work_on(
+def advance_burst(
     env: SearchEnv,
     layout: Layout,
-    progress: Progress,
+    progress: SearchProgress,
     rounds: ArrayLike,
     work: ArrayLike,
-) -> Progress:
+) -> SearchProgress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
     tactic = progress.tactic
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
@@ -157,7 +157,7 @@ def work_on(
     return progress._replace(chain=chain, tally=jax.tree.map(jnp.add, progress.tally, chain.tally))
 
 
-def take_stock(layout: Layout, progress: Progress, is_first: ArrayLike) -> Progress:
+def end_step(layout: Layout, progress: SearchProgress, is_first: ArrayLike) -> SearchProgress:
     """End a step, or the construction if `is_first`."""
     plan = survey(layout, progress.chain)
     step = jnp.where(is_first, 0, progress.step + 1)

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from crowdship_jax.envs.search.annealing import Chain, Tally
-from crowdship_jax.envs.search.layout import Fact, Layout
-from crowdship_jax.envs.search.timetable import UNSERVED, Ahead, Leg
+from crowdship_jax.search.blocks import Fact, Layout
+from crowdship_jax.search.legs import UNSERVED, Ahead, Leg
+from crowdship_jax.search.rounds import Chain, RoundCounts
 
 
 class Survey(NamedTuple):
@@ -66,7 +66,7 @@ def survey(layout: Layout, chain: Chain) -> Survey:
 
 def observe(
     plan: Survey,
-    last: Tally,
+    last: RoundCounts,
     *,
     progress: Array,
     effort: Array,

@@ -12,24 +12,24 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from crowdship_jax.envs.search.actions import ACTIONS, FIXED_ACTION
-from crowdship_jax.envs.search.annealing import best_routes, return_to_best
 from crowdship_jax.envs.search.env import (
     ROUND_WORK,
     UNLIMITED,
-    Progress,
     SearchEnv,
+    SearchProgress,
+    advance_burst,
     begin,
     choose,
+    end_step,
     is_building,
-    take_stock,
-    work_on,
 )
-from crowdship_jax.envs.search.layout import Layout
 from crowdship_jax.envs.search.observation import survey
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.routing.solver import Outcome, Stretch
+from crowdship_jax.search.blocks import Layout
+from crowdship_jax.search.rounds import best_routes, return_to_best
 
 # The gain, in percent, that the network must expect before it departs from the hand-set action.
 # Smaller differences between its Q-values are mostly noise.
@@ -49,7 +49,7 @@ class SearchParams(NamedTuple):
 
 class SolverState(NamedTuple):
     layout: Layout
-    progress: Progress
+    progress: SearchProgress
     key: Array
     rounds: Array  # [] made so far
 
@@ -76,8 +76,8 @@ class SearchSolver:
         effort = stretch.total / jnp.maximum(layout.num_requests, 1)
         steps = jnp.asarray(stretch.steps, jnp.float32)
 
-        def next_step(progress: Progress, was_building: Array) -> Progress:
-            progress = take_stock(layout, progress, is_first=was_building)
+        def next_step(progress: SearchProgress, was_building: Array) -> SearchProgress:
+            progress = end_step(layout, progress, is_first=was_building)
             action = self._act(params, progress, effort, state.key)
             chain = lax.cond(
                 progress.step == last_step, return_to_best, lambda _, c: c, layout, progress.chain
@@ -92,7 +92,7 @@ class SearchSolver:
             left = jnp.round(steps * jnp.where(building, 1, jnp.clip(share, 0, 1))) - spent
             is_free = building & (is_last_pass | jnp.logical_not(stretch.timed))
             left = jnp.where(is_free, UNLIMITED / ROUND_WORK, jnp.where(is_last_pass, 0, left))
-            progress = work_on(
+            progress = advance_burst(
                 self.env,
                 layout,
                 progress,
@@ -120,7 +120,9 @@ class SearchSolver:
             iterations=state.rounds,
         )
 
-    def _act(self, params: SearchParams, progress: Progress, effort: Array, key: Array) -> Array:
+    def _act(
+        self, params: SearchParams, progress: SearchProgress, effort: Array, key: Array
+    ) -> Array:
         q_values = self.network.apply(params.weights, self.env.observe(progress, effort))
         learned = jnp.argmax(q_values.at[FIXED_ACTION].add(CONFIDENCE))
         at_random = jax.random.randint(jax.random.fold_in(key, progress.step), (), 0, len(ACTIONS))

@@ -1,0 +1,210 @@
+"""CSV files and workbooks as rows of cells, in and out."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+import unicodedata
+import warnings
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from datetime import datetime, time
+from functools import partial
+from itertools import chain, islice, repeat
+from typing import Any
+
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats import limits
+from crowdship_jax.formats.cells.text import check_value_count
+
+DELIMITERS = "\t;|,"  # the comma comes last, as it may be a decimal mark
+HEADER_DEPTH = 30  # rows in which a header is looked for
+END_OF_FILE = "\0"  # no text holds it, so finding it inside a cell shows an open quote
+FORMULA = re.compile(r"'*[=+\-@\t\r]")
+INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
+
+Row = tuple[int, list[Any]]  # its number as a spreadsheet shows it, and its cells; None is empty
+
+
+@dataclass(frozen=True)
+class Sheet:
+    source: str
+    all_rows: Callable[[], Iterable[Sequence[Any]]]
+    delimiter: str = ""
+    first_row: int = 1
+    ends_abruptly: bool = False  # without a line end, as a truncated file would
+
+    def rows(self) -> Iterator[Row]:
+        """Those that hold anything, with their text trimmed."""
+        for number, row in enumerate(self.all_rows(), self.first_row):
+            cells = [_trim(cell) if isinstance(cell, str) else cell for cell in row]
+            if any(cell is not None for cell in cells):
+                yield number, cells
+
+    def header(self, is_heading: Callable[[object], bool]) -> tuple[int, Row]:
+        """The first row with the most known headings, after how many it has."""
+        scored = [
+            (
+                sum(cell is not None and is_heading(cell) for cell in row[1][: limits.MAX_COLUMNS]),
+                row,
+            )
+            for row in islice(self.rows(), HEADER_DEPTH)
+        ]
+        return max(scored, key=lambda pair: pair[0], default=(0, (self.first_row, [])))
+
+
+def _trim(cell: str) -> str | None:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFC", cell.translate(INVISIBLE))
+    return cell.strip() or None
+
+
+def csv_sheet(text: str, source: str, is_heading: Callable[[object], bool] | None = None) -> Sheet:
+    """The delimiter is the one that gives the best header or, with none, splits the last line."""
+
+    def sheet(delimiter: str) -> Sheet:
+        rows = partial(_csv_rows, text, delimiter, source)
+        return Sheet(source, rows, delimiter, ends_abruptly=not text.endswith("\n"))
+
+    def headings(delimiter: str) -> int:
+        try:
+            return sheet(delimiter).header(is_heading)[0] if is_heading else 0
+        except CrowdshipError:
+            return 0
+
+    check_value_count(sum(map(text.count, DELIMITERS + "\n")), source)
+    last_line = re.sub(r'"[^"]*"', "", text.rstrip().rpartition("\n")[2])
+    return sheet(
+        max(DELIMITERS, key=lambda mark: (headings(mark), mark in last_line or mark == ","))
+    )
+
+
+def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
+    lines = chain((line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), [END_OF_FILE])
+    number, has_guards = 0, "'" in text
+    try:
+        for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+            if row == [END_OF_FILE]:
+                return
+            if row and row[-1].endswith(END_OF_FILE):
+                break
+            number += 1
+            yield list(map(_unguarded, row)) if has_guards else row
+    except csv.Error:
+        pass
+    raise CrowdshipError(
+        f"{source}, row {number + 1}: a quote is never closed, or a cell is far too long. "
+        "Close the quote; if the file is truncated, copy it again."
+    )
+
+
+def _unguarded(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
+
+
+def is_workbook(content: bytes) -> bool:
+    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
+
+
+def workbook_sheets(content: bytes, source: str) -> dict[str, Sheet]:
+    import openpyxl
+
+    def load(*, data_only: bool) -> Any:
+        with warnings.catch_warnings(action="ignore"):  # about styles and such, which go unread
+            return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
+
+    def rows(name: str) -> Iterator[list[Any]]:
+        try:
+            yield from _workbook_rows(values[name], formulas[name] if formulas else None, source)
+        except CrowdshipError:
+            raise
+        except Exception as error:
+            raise CrowdshipError(unreadable) from error
+
+    unreadable = (
+        f"{source}: not a readable .xlsx workbook: it is truncated, damaged, locked with a "
+        "password, or of another kind such as .xls or .ods. Save it again as .xlsx."
+    )
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(part.file_size for part in archive.infolist()) > limits.MAX_FILE_BYTES:
+                limit = f"the limit of {limits.MAX_FILE_BYTES // 10**6} MB"
+                raise CrowdshipError(f"{source}: unpacked, it is over {limit}. Split the problem.")
+            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
+            has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
+        values, formulas = load(data_only=True), load(data_only=False) if has_formulas else None
+        names = [sheet.title for sheet in values.worksheets]
+    except CrowdshipError:
+        raise
+    except Exception as error:  # zipfile, zlib, XML and openpyxl each have many of their own
+        raise CrowdshipError(unreadable) from error
+    return {name: Sheet(f"{source}, sheet {name}", partial(rows, name)) for name in names}
+
+
+def _workbook_rows(values: Any, formulas: Any, source: str) -> Iterator[list[Any]]:
+    for sheet in filter(None, (values, formulas)):
+        sheet.reset_dimensions()  # the stated size is often wrong
+    count = 0
+    typed_rows = formulas.iter_rows(values_only=True) if formulas else repeat(())
+    for row, typed in zip(values.iter_rows(), typed_rows, strict=False):
+        count += len(row) + 1
+        check_value_count(count, source)
+        yield list(map(_cell_value, row, chain(typed, repeat(None))))
+
+
+def _cell_value(cell: Any, typed: object) -> object:
+    value = cell.value
+    if value is None:  # a formula that was never calculated must not pass for an empty cell
+        return typed if cell.data_type == "n" else None
+    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
+        return str(value).zfill(len(cell.number_format))
+    if isinstance(value, time | datetime) and re.search("AM/PM", cell.number_format, re.IGNORECASE):
+        return f"{value:%I:%M:%S} {'AP'[value.hour >= 12]}M" if isinstance(value, time) else value
+    return value
+
+
+def cell_text(cell: object) -> str:
+    """An id or a name. Exports write ="007" to keep the zeros from a spreadsheet."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    text = str(cell)
+    return quoted[1] if (quoted := re.fullmatch(r'="([^"]*)"', text)) else text
+
+
+def csv_bytes(rows: Iterable[Sequence[Any]]) -> bytes:
+    """Text that a spreadsheet would take for a formula gets an apostrophe in front."""
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows(
+        [f"'{cell}" if isinstance(cell, str) and FORMULA.match(cell) else cell for cell in row]
+        for row in rows
+    )
+    text = buffer.getvalue()
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark
+
+
+def workbook_bytes(sheets: dict[str, list[list[Any]]]) -> bytes:
+    import openpyxl
+    from openpyxl.styles import Font
+    from openpyxl.utils import get_column_letter
+
+    workbook = openpyxl.Workbook()
+    workbook.remove(workbook.active)
+    for name, rows in sheets.items():
+        sheet = workbook.create_sheet(name)
+        for row in rows:
+            sheet.append(row)
+        for cell in chain.from_iterable(sheet.iter_rows()):
+            if isinstance(cell.value, str):
+                cell.data_type = "s"  # never a formula
+                cell.quotePrefix = bool(FORMULA.match(cell.value))
+            if cell.row == 1:
+                cell.font = Font(bold=True)
+        for index, column in enumerate(zip(*rows[:200], strict=False), 1):
+            width = max(len(str(cell or "")) for cell in column)
+            sheet.column_dimensions[get_column_letter(index)].width = min(width, 80) + 2
+        sheet.freeze_panes = "A2"
+    buffer = io.BytesIO()
+    workbook.save(buffer)
+    return buffer.getvalue()

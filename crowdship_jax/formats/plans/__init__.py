@@ -1,0 +1,1 @@
+"""Plan files and manifests, out and in again."""

@@ -1,0 +1,1 @@
+"""A module for each format of a problem. All of them pass through `validation`."""

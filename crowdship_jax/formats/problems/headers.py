@@ -1,0 +1,128 @@
+"""What the headers of the requests and couriers sheets say, taken together."""
+
+from __future__ import annotations
+
+import re
+
+from crowdship_jax.formats import limits
+from crowdship_jax.formats.cells.sheets import Sheet
+from crowdship_jax.formats.cells.table import read_table
+from crowdship_jax.formats.faults import Faults, Field, quote, suggest, warn
+from crowdship_jax.formats.problems.columns import AXES, COLUMN_OF_HEADING, COLUMNS, squash
+from crowdship_jax.formats.problems.options import Options
+
+LOCATIONS = {"requests": ("pickup", "delivery"), "couriers": ("origin", "destination")}
+ROW_LIMITS = {"requests": limits.MAX_REQUESTS, "couriers": limits.MAX_COURIERS}
+SAME_FIELD = {"ready": "pickup_earliest", "due": "delivery_latest"}
+NOT_MINUTES = re.compile(r"[(\[](.*\W)?(s|secs?|seconds?|h|hrs?|hours?|km|mi|miles?)[)\]]")
+
+
+def chosen_columns(options: Options, table: str) -> dict[str, str]:
+    """The headings that the user named for this table."""
+    ordered = sorted(options.columns.items(), key=lambda pair: "." in pair[0])
+    names = {name.removeprefix(f"{table}."): heading for name, heading in ordered}
+    return {name: heading for name, heading in names.items() if name in COLUMNS[table]}
+
+
+class Headers:
+    """Both tables with their columns settled: `axes` are empty where places stand in for them."""
+
+    def __init__(
+        self, sheets: dict[str, Sheet], options: Options, faults: Faults, *, has_matrix: bool
+    ) -> None:
+        self.options, self.faults, self.tables = options, faults, {}
+        for key, limit in ROW_LIMITS.items():
+            chosen = chosen_columns(options, key)
+            self.tables[key] = read_table(
+                sheets[key], COLUMN_OF_HEADING[key], faults, limit, chosen
+            )
+        self._check_chosen_columns()
+        self.axes = self._choose_axes(has_matrix)
+        self.has_places = has_matrix and (self.has("pickup") or not self.axes)
+        self._settle_columns()
+
+    def has(self, name: str) -> bool:
+        tables = self.tables.values()
+        return name in self.options.defaults or any(name in table.position for table in tables)
+
+    @property
+    def is_one_window(self) -> bool:
+        """`ready` and `due` are; the stops' own fields, as a problem file has them, are not."""
+        return not all(map(self.has, SAME_FIELD.values()))
+
+    def locate(self, field: Field) -> str:
+        key, target = str(field[0]), field[2:]
+        table = self.tables[key]
+        if len(field) == 1:
+            return table.source
+        index, columns = int(field[1]), COLUMNS[key]
+        names = [
+            name
+            for name in columns
+            if any(t[: len(target)] == target for t in columns[name].targets)
+        ]
+        present = [name for name in names if name in table.position]
+        filled = [name for name in present if table.cell(index, name) is not None]
+        if not filled and (given := [name for name in names if name in self.options.defaults]):
+            return f"--default {given[0]}"
+        return table.where(index, (filled or present or names)[0] if target else "")
+
+    def unit(self, stated: object) -> str | None:
+        """A heading may name its unit: take it for distances, and refuse one that is not ours."""
+        unit = None
+        for table in self.tables.values():
+            for name in table.position:
+                heading, where = table.heading(name).lower(), table.where_heading(name)
+                is_flat = name.endswith(("_x", "_y"))
+                if name == "speed" and (found := re.search(r"km|kph|mph|mi/h|m/s", heading)):
+                    unit = "km" if found[0][0] == "k" else "mi"
+                    if found[0] == "m/s" or str(stated or unit).lower()[0] != unit[0]:
+                        self.faults.add(
+                            where, f"speeds are in {stated or unit} an hour. Convert them."
+                        )
+                elif name.endswith(("service", "pay")) and NOT_MINUTES.search(heading):
+                    self.faults.add(where, "service is in minutes and pay per minute. Convert it.")
+                elif is_flat and re.search(r"[(\[](m|metres|meters|ft)[)\]]", heading):
+                    self.faults.add(where, "x and y are in mi or km. Convert them.")
+                elif is_flat and re.search(r"[(\[]km[)\]]", heading):
+                    unit = unit or "km"
+        return unit
+
+    def _check_chosen_columns(self) -> None:
+        for name, heading in self.options.columns.items():
+            keys = [key for key in COLUMNS if name.removeprefix(f"{key}.") in COLUMNS[key]]
+            headings = [text for key in keys for text in self.tables[key].headings if text]
+            if squash(heading) not in map(squash, headings):
+                where = self.tables[keys[0]].where_heading(name)
+                remedy = suggest(str(heading), headings)
+                self.faults.add(where, f"no heading {quote(heading)}, as --column has it. {remedy}")
+
+    def _choose_axes(self, has_matrix: bool) -> tuple[str, ...]:
+        """Those that most columns use."""
+
+        def count(axes: tuple[str, ...]) -> int:
+            ends = ("pickup", "delivery", "origin")
+            return sum(self.has(f"{end}_{axis}") for end in ends for axis in axes)
+
+        axes = max([("lon", "lat"), ("x", "y")], key=count)
+        if has_matrix and count(axes) < 6 and (self.has("pickup") or not count(axes)):
+            return ()
+        return axes if count(axes) else ("x", "y")
+
+    def _settle_columns(self) -> None:
+        """Drop the columns that others stand in for, and report those that are missing."""
+        for key, table in self.tables.items():
+            needed = ["id"] + ["backup_cost"] * (key == "requests" and not self.axes)
+            for end in LOCATIONS[key]:
+                coordinates = [f"{end}_{axis}" for axis in AXES]
+                names = [f"{end}_{axis}" for axis in self.axes] + [end] * self.has_places
+                if end != "destination" or any(map(self.has, coordinates + names)):
+                    needed += names
+                for name in {end, *coordinates} - set(names):
+                    table.position.pop(name, None)
+            for name in needed:
+                if name not in table.position and name not in self.options.defaults:
+                    table.missing(name, self.faults)
+            for name, other in SAME_FIELD.items():
+                if name in table.position and other in table.position:
+                    warn(f"{table.where_heading(other)}: used only where {name} is empty.")

@@ -1,0 +1,1 @@
+"""Devices, hosts and files: what the rest needs of the machine."""

@@ -1,0 +1,1 @@
+"""Ruin and recreate, compiled as one kernel. It knows no agent, file or clock."""

@@ -1,0 +1,206 @@
+"""Ruin: cut strings of stops from the routes nearest to a seed (Christiaens and Vanden Berghe)."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from crowdship_jax.routing.fusion import settled
+from crowdship_jax.search.blocks import TIME_WEIGHT, Fact, Layout
+from crowdship_jax.search.kernel import (
+    BLOCK,
+    NO_KEY,
+    below,
+    count,
+    keyed,
+    lane_of,
+    later,
+    loop,
+    read,
+    read_block,
+    scramble,
+    sooner,
+    uniform,
+    when,
+    write,
+)
+from crowdship_jax.search.legs import (
+    UNSERVED,
+    Leg,
+    LegTable,
+    origin_of,
+    refresh,
+    take_out,
+)
+from crowdship_jax.search.tactic import Tactic
+
+POOL_SIZE = BLOCK
+MOST_TOUCHED = 2 * POOL_SIZE
+SEED_DRAWS = 3  # the first of these that is unserved becomes the seed, or else the last
+NEAR_BLOCKS = 4
+
+
+class Draft(NamedTuple):
+    """A round under way."""
+
+    table: LegTable
+    pool: Array  # [POOL_SIZE] pickup slots that wait to be inserted
+    homes: Array  # [POOL_SIZE] the slot that each pickup followed; UNSERVED if none
+    pooled: Array  # [] how many
+    touched: Array  # [MOST_TOUCHED] origins of the changed routes, then -1
+    num_touched: Array  # []
+    rise: Array  # [] in cost so far, roughly; pooled requests count nothing
+
+
+def begin_draft(table: LegTable) -> Draft:
+    pool = jnp.zeros(POOL_SIZE, jnp.int32)
+    touched = jnp.full(MOST_TOUCHED, -1, jnp.int32)
+    table = table._replace(work=jnp.float32(0))
+    return Draft(table, pool, pool, jnp.int32(0), touched, jnp.int32(0), jnp.float32(0))
+
+
+def route_cost(layout: Layout, table: LegTable, origin: Array) -> Array:
+    unpaid = read(table.legs, Leg.OPENING, origin)
+    return read(table.wages, origin) + (read(layout.facts, Fact.FIXED_COST, origin) - unpaid)
+
+
+def touch(layout: Layout, draft: Draft, origin: Array) -> Draft:
+    """Bring a changed route up to date, and note it for the verdict."""
+    before, is_new = route_cost(layout, draft.table, origin), jnp.all(draft.touched != origin)
+    before, is_new, origin = settled((before, is_new, origin))
+    table = refresh(layout, draft.table, origin)
+    return draft._replace(
+        table=table,
+        touched=write(draft.touched, jnp.where(is_new, origin, -1), draft.num_touched),
+        num_touched=draft.num_touched + is_new,
+        rise=draft.rise + (route_cost(layout, table, origin) - before),
+    )
+
+
+def draw_seed(layout: Layout, table: LegTable, luck: Array) -> Array:
+    """A random stop, more often one that is unserved."""
+    seed = read(layout.pickups, below(luck, 0, layout.num_requests))
+    for draw in range(1, SEED_DRAWS):
+        other = read(layout.pickups, below(luck, draw, layout.num_requests))
+        seed = jnp.where(read(table.successor, seed) == UNSERVED, seed, other)
+    partner = read(layout.facts, Fact.PARTNER, seed).astype(np.int32)
+    return jnp.where(uniform(luck, SEED_DRAWS) < 0.5, seed, partner)
+
+
+class Extent(NamedTuple):
+    """How much one round removes."""
+
+    strings: Array  # []
+    unserved: Array  # [] the most unserved requests to pool
+    whole_route: Array  # [] the first string is all of its route, as far as the pool holds it
+
+
+def ruin(
+    layout: Layout, draft: Draft, tactic: Tactic, seed: Array, extent: Extent, luck: Array
+) -> Draft:
+    """Pool strings of stops around `seed`, and the unserved requests among them."""
+    is_served = read(draft.table.successor, seed) >= 0
+    earliest = read(layout.facts, Fact.EARLIEST, seed)
+    time = jnp.where(is_served, read(draft.table.legs, Leg.DEPARTURE, seed), earliest)
+    # Some rounds may cut one route twice, which few and long routes need.
+    once_each = uniform(luck, 0) < 0.8
+
+    def cut(carry: tuple) -> tuple:
+        draft, strings, unserved, step = carry
+        dice = scramble(luck, step)
+        spared = jnp.where(once_each, draft.touched[:4], -1).astype(np.float32)
+        stop = _nearest(layout, draft.table, tactic, seed, time, spared, unserved, dice)
+        found = stop >= 0
+        on_route = found & (read(draft.table.successor, stop) >= 0)
+        length = jnp.where(on_route, 1 + below(dice, 1, tactic.string_length), found)
+        origin, on_route = settled((origin_of(draft.table, stop), on_route))
+        is_whole = extent.whole_route & on_route & (strings == extent.strings)
+        back = jnp.where(is_whole, POOL_SIZE, below(dice, 2, length))
+        draft = _pool_string(layout, draft, stop, jnp.where(is_whole, 2 * POOL_SIZE, length), back)
+        draft = when(on_route, lambda draft: touch(layout, draft, origin), draft)
+        return draft, jnp.where(found, strings - on_route, 0), unserved - ~on_route, step + 1
+
+    carry = draft, extent.strings, extent.unserved, np.int32(1)
+    return loop(lambda c: (c[1] > 0) & (c[0].pooled < POOL_SIZE), cut, carry)[0]
+
+
+def _nearest(
+    layout: Layout,
+    table: LegTable,
+    tactic: Tactic,
+    seed: Array,
+    time: Array,
+    spared: Array,
+    unserved: Array,
+    luck: Array,
+) -> Array:
+    """The nearest stop in space and time that is not on a `spared` route; -1 if there is none."""
+    partners = Fact.PLACE + layout.axes
+
+    def seed_fact(row: int) -> Array:
+        return read(layout.facts, row, seed)
+
+    def scan(rank: Array, best: tuple) -> tuple:
+        block = read(layout.nearby, seed // BLOCK, rank)
+        fact = partial(read_block, layout.facts, block=block)
+        leg = partial(read_block, table.legs, block=block)
+        successor = read_block(table.successor[None], 0, block)
+        apart = layout.distance(layout.place(seed_fact), layout.place(fact))
+        unlike = layout.distance(layout.place(seed_fact, partners), layout.place(fact, partners))
+        in_window = sooner(later(time, fact(Fact.EARLIEST)), fact(Fact.LATEST))
+        gap = jnp.abs(jnp.where(successor >= 0, leg(Leg.DEPARTURE), in_window) - time)
+        apart = layout.pace * (apart + tactic.likeness * unlike) + TIME_WEIGHT * gap
+        apart *= 1 + tactic.scatter * uniform(luck, block * BLOCK + lax.iota(np.int32, BLOCK))
+        allowed = successor >= 0
+        for index in range(len(spared)):
+            allowed &= leg(Leg.ORIGIN) != spared[index]
+        allowed |= (successor == UNSERVED) & (unserved > 0)
+        key = keyed(apart, allowed & (fact(Fact.PARTNER) >= 0)).min()
+        return jnp.minimum(key, best[0]), jnp.where(
+            key < best[0], block * BLOCK + lane_of(key), best[1]
+        )
+
+    blocks = jnp.minimum(layout.num_blocks, NEAR_BLOCKS)
+    return count(0, blocks, scan, (NO_KEY, np.int32(-1)))[1]
+
+
+def _pool_string(layout: Layout, draft: Draft, stop: Array, length: Array, back: Array) -> Draft:
+    """Pool the requests of `length` stops in a row, starting up to `back` stops before `stop`."""
+    table = draft.table
+    position = read(table.legs, Leg.POSITION, stop).astype(np.int32)
+    back = jnp.minimum(back, position - 1)
+    stop = count(0, back, lambda _, slot: read(table.predecessor, slot), stop)
+    start = read(table.legs, Leg.POSITION, stop)
+
+    def collect(carry: tuple) -> tuple:
+        stop, left, pool, pooled = carry
+        partner = read(layout.facts, Fact.PARTNER, stop).astype(np.int32)
+        is_pickup = read(layout.facts, Fact.IS_PICKUP, stop) > 0
+        following = read(table.successor, stop)
+        is_new = is_pickup | (following < 0) | (read(table.legs, Leg.POSITION, partner) < start)
+        pool = write(pool, jnp.where(is_pickup, stop, partner), pooled)
+        return following, left - 1, pool, pooled + is_new
+
+    def has_more(carry: tuple) -> Array:
+        return (carry[1] > 0) & (carry[0] < layout.first_destination) & (carry[3] < POOL_SIZE)
+
+    _, _, pool, pooled = loop(has_more, collect, (stop, length, draft.pool, draft.pooled))
+
+    def unlink(index: Array, carry: tuple) -> tuple:
+        table, homes, rise = carry
+        pickup = read(pool, index)
+        is_served, before = read(table.successor, pickup) >= 0, read(table.predecessor, pickup)
+        is_served, before, pickup = settled((is_served, before, pickup))
+        homes = write(homes, jnp.where(is_served, before, UNSERVED), index)
+        rise -= jnp.where(is_served, 0, read(layout.facts, Fact.BACKUP_COST, pickup))
+        delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
+        table = take_out(layout, take_out(layout, table, pickup), delivery)
+        return table._replace(work=table.work + 30), homes, rise
+
+    table = table._replace(work=table.work + 150)
+    table, homes, rise = count(draft.pooled, pooled, unlink, (table, draft.homes, draft.rise))
+    return draft._replace(table=table, pool=pool, homes=homes, pooled=pooled, rise=rise)
