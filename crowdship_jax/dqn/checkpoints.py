@@ -22,7 +22,10 @@ from crowdship_jax.dqn.step import TrainState
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.devices import is_lost_host
 
-VERSION = 1
+VERSION = 2
+NAMES_IN_VERSION_1 = {
+    "state-episodes-state-progress-chain-rng": "state-episodes-state-progress-chain-luck"
+}
 BY_LANE = ("state-episodes", "state-memory", "state-tally")
 
 
@@ -85,7 +88,8 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
         has_best = record["best_cost"] is not None
         best = template.learner.params if has_best else None
         same_lanes = record["lanes"] == len(template.episodes.running)
-        restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes)
+        names = NAMES_IN_VERSION_1 if record["version"] == 1 else {}
+        restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes, names)
         if record.get("checksum") not in (None, _checksum(restored["state"])):
             raise ValueError("its checksum does not match")
         history = History(tuple(record["rows"]))
@@ -102,9 +106,9 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
     return restored["state"], history
 
 
-def _restore(path: Path, template: Any, same_lanes: bool) -> Any:
+def _restore(path: Path, template: Any, same_lanes: bool, stored_names: dict[str, str]) -> Any:
     wanted = {
-        name: ocp.ArrayRestoreArgs(
+        stored_names.get(name, name): ocp.ArrayRestoreArgs(
             sharding=array.sharding,
             global_shape=array.shape,
             dtype=array.dtype,
@@ -119,7 +123,7 @@ def _restore(path: Path, template: Any, same_lanes: bool) -> Any:
         )
 
     def fill(place: Any, leaf: Any) -> Any:
-        array = arrays[_name(place)] if leaf.size else leaf
+        array = arrays[stored_names.get(_name(place), _name(place))] if leaf.size else leaf
         return jax.random.wrap_key_data(array) if leaf.size and _is_key(leaf) else array
 
     return jax.tree.map_with_path(fill, template)

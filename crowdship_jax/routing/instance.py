@@ -41,6 +41,8 @@ class Instance:
     time_tolerance: Array  # [] minutes by which float32 may overshoot a limit that is met exactly
     load_tolerance: Array  # [] the same for loads
     metric: str = struct.field(pytree_node=False, default="euclidean")
+    # The optional rules in use. One that is absent is compiled away.
+    rules: dict[str, Array] = struct.field(default_factory=dict)
 
     @property
     def num_requests(self) -> int:

@@ -68,7 +68,7 @@ def _stop(layout: Layout, slot: Array) -> _Stop:
 
 
 def cheapest_placement(
-    layout: Layout, table: LegTable, pickup: Array, search: Scope, luck: Array
+    layout: Layout, table: LegTable, pickup: Array, scope: Scope, rng: Array
 ) -> Placement:
     delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
     weight = read(layout.facts, Fact.LOAD, pickup)
@@ -90,7 +90,7 @@ def cheapest_placement(
         riding = picked + pace * rejoin <= sooner(ahead(Ahead.DEADLINE), last.latest)
         riding &= ahead(Ahead.ROOM) >= weight
         detour = approach + jnp.where(riding, rejoin, direct + onward) - leg(Leg.LENGTH)
-        cost = leg(Leg.PAY) * (pace * detour + service) + search.opening_share * leg(Leg.OPENING)
+        cost = leg(Leg.PAY) * (pace * detour + service) + scope.opening_share * leg(Leg.OPENING)
         allowed = (at_once | riding) & (picked <= first.latest) & (leg(Leg.ROOM) >= weight)
         allowed &= read_block(table.successor[None], 0, block) >= 0
         return keyed(cost, allowed)
@@ -101,7 +101,7 @@ def cheapest_placement(
         here = _stop(layout, anchor).place
         approach = layout.distance(here, first.place)
         clock = first.leave(read(table.legs, Leg.DEPARTURE, anchor) + pace * approach)
-        fixed = pay * service + search.opening_share * read(table.legs, Leg.OPENING, anchor)
+        fixed = pay * service + scope.opening_share * read(table.legs, Leg.OPENING, anchor)
 
         def ride_on(carry: tuple) -> tuple:
             _, slot, at, clock, detour, best = carry
@@ -131,12 +131,12 @@ def cheapest_placement(
         carry = is_seen, anchor, pickup, clock, approach, best
         return loop(lambda c: c[0], ride_on, carry)[-1]
 
-    everywhere = search.breadth > layout.nearby.shape[1]
-    ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(search.breadth, layout.num_blocks))
+    everywhere = scope.breadth > layout.nearby.shape[1]
+    ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(scope.breadth, layout.num_blocks))
 
     def block_at(rank: Array) -> Array:
         block = jnp.where(everywhere, rank, read(layout.nearby, pickup // BLOCK, rank))
-        return jnp.where(rank < 0, search.home // BLOCK, block)
+        return jnp.where(rank < 0, scope.home // BLOCK, block)
 
     def try_next(carry: tuple) -> tuple:
         """Follow the next promising leg: blocks from near to far, within each by bound."""
@@ -156,18 +156,18 @@ def cheapest_placement(
         found -= key < ceiling
         best = best._replace(work=best.work + 24 * (found - rank) + 60)
         anchor = block_at(found) * BLOCK + lane_of(key)
-        is_seen = (key < ceiling) & (uniform(luck, anchor) >= search.blink)
+        is_seen = (key < ceiling) & (uniform(rng, anchor) >= scope.blink)
         return found, key + 1, follow(anchor, is_seen, best)
 
     none = jnp.int32(-1)
-    from_home = (search.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)
-    best = Placement(sooner(search.ceiling, NEVER), none, none, jnp.float32(80))
+    from_home = (scope.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)
+    best = Placement(sooner(scope.ceiling, NEVER), none, none, jnp.float32(80))
     carry = -from_home.astype(np.int32), jnp.uint32(0), best
     return loop(lambda c: c[0] < ranks, try_next, carry)[2]
 
 
 def random_placement(
-    layout: Layout, table: LegTable, pickup: Array, origin: Array, luck: Array
+    layout: Layout, table: LegTable, pickup: Array, origin: Array, rng: Array
 ) -> Placement:
     """Any place on a route, feasible or not.
 
@@ -177,8 +177,8 @@ def random_placement(
     def draw(carry: tuple) -> tuple:
         slot, seen, pickup_after, delivery_after = carry
         # Reservoir sampling over the pairs of legs; `seen` of them have their delivery on this one.
-        is_chosen = uniform(luck, 2 * seen) * (seen + 1) < 2
-        pickup_after = jnp.where(is_chosen, below(luck, 2 * seen + 1, seen), pickup_after)
+        is_chosen = uniform(rng, 2 * seen) * (seen + 1) < 2
+        pickup_after = jnp.where(is_chosen, below(rng, 2 * seen + 1, seen), pickup_after)
         return (
             read(table.successor, slot),
             seen + 1,

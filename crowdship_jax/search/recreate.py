@@ -29,6 +29,9 @@ from crowdship_jax.search.placement import Scope, cheapest_placement, random_pla
 from crowdship_jax.search.ruin import POOL_SIZE, Draft, touch
 from crowdship_jax.search.tactic import Tactic
 
+FAR_SHARE = 0.2  # of the insertions of an unserved request look at every block
+SAME_COURIER_SHARE = 0.6  # of a round's blind insertions go to one courier
+
 
 class Terms(NamedTuple):
     """What one round's reinsertion may do."""
@@ -45,10 +48,10 @@ class Recreated(NamedTuple):
     complete: Array  # [] false if the round gave up
 
 
-def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: Array) -> Recreated:
+def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Array) -> Recreated:
     def rank(index: Array, priority: Array) -> Array:
         difficulty = read(layout.facts, Fact.DIFFICULTY, read(draft.pool, index))
-        return write(priority, 16 + uniform(luck, index) - tactic.hardest_first * difficulty, index)
+        return write(priority, 16 + uniform(rng, index) - tactic.hardest_first * difficulty, index)
 
     priority = count(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
     keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
@@ -56,16 +59,16 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
 
     def insert_next(carry: tuple) -> tuple:
         done, key, (draft, backup_rise, _) = carry
-        dice = scramble(luck, POOL_SIZE + done)
+        own_rng = scramble(rng, POOL_SIZE + done)
         pickup, home = read(pool, lane_of(key)), read(homes, lane_of(key))
         delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
         backup_cost = read(layout.facts, Fact.BACKUP_COST, pickup)
         affordable = terms.allowance - draft.rise - terms.least_cost * (pooled - done - 1)
         is_eager, is_blind = done < terms.eager, done < terms.blind
         # An unserved request may need an idle courier from far away.
-        looks_far = (home == UNSERVED) & (uniform(dice, 2) < 0.2)
+        looks_far = (home == UNSERVED) & (uniform(own_rng, 2) < FAR_SHARE)
         breadth = jnp.where(looks_far, NEARBY_BLOCKS + 1, jnp.asarray(tactic.breadth, np.int32))
-        search = Scope(
+        scope = Scope(
             ceiling=jnp.where(is_eager, NEVER, jnp.minimum(backup_cost, affordable)),
             breadth=jnp.where(is_blind, 0, breadth),
             home=home,
@@ -73,11 +76,15 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, luck: A
             opening_share=jnp.where(is_eager, jnp.float32(0), jnp.float32(1)),
         )
         table = draft.table
-        place = cheapest_placement(layout, table, pickup, search, dice)
-        courier = below(jnp.where(uniform(dice, 1) < 0.6, luck, dice), 1 << 20, layout.num_couriers)
+        place = cheapest_placement(layout, table, pickup, scope, own_rng)
+        courier = below(
+            jnp.where(uniform(own_rng, 1) < SAME_COURIER_SHARE, rng, own_rng),
+            1 << 20,
+            layout.num_couriers,
+        )
         anyone = read(layout.slot, layout.instance.origin(courier))
         place = when(
-            is_blind, lambda _: random_placement(layout, table, pickup, anyone, dice), place
+            is_blind, lambda _: random_placement(layout, table, pickup, anyone, own_rng), place
         )
         found = place.pickup_after >= 0
 

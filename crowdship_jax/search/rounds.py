@@ -38,6 +38,18 @@ from crowdship_jax.search.tactic import Tactic
 
 MOST_UNSERVED = 4  # pooled in an ordinary round
 BUILT_A_ROUND = 8  # requests that one round of the first construction inserts
+EAGER_SHARE, MOST_EAGER = 0.05, 2  # such rounds try to put a courier to work
+CLEARING_SHARE = 0.015  # and such rounds to send one home
+BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
+ROUNDING = 1e-5  # in mean request costs: a smaller change is none
+ROUND_INCREMENT = np.uint32(0x632BE5AB)  # odd, so the random state visits every value
+
+
+class Stream:
+    """A round's independent random draws."""
+
+    ALLOWANCE, BLIND, KIND, LEADERS, STRINGS = range(1, 6)
+    SEED, RUIN, RECREATE, EXCHANGE, UNSERVED = range(6, 11)
 
 
 class RoundCounts(NamedTuple):
@@ -63,7 +75,7 @@ class Chain(NamedTuple):
     best: Array  # [slot] the successors of the cheapest plan seen
     excess: Array  # [] current cost less best cost; totals would lose small differences
     built: Array  # [] how many requests the first construction has dealt with
-    luck: Array  # [] uint32 random state
+    rng: Array  # [] uint32 random state
     tally: RoundCounts
 
 
@@ -91,40 +103,54 @@ run_burst = as_one_kernel(_burst)
 
 
 def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain:
-    luck, tactic = chain.luck + np.uint32(0x632BE5AB), burst.tactic
-    dice = scramble(luck, 0)
-    allowance = -burst.temperature * jnp.log(1 - uniform(dice, 1))
-    # Blind rounds pay only where there are few places to guess from.
-    size = layout.num_requests.astype(np.float32)
-    is_blind = uniform(dice, 2) < jnp.minimum(0.5, (3.5 / size) ** 3)
-    is_blind &= ~building & (layout.num_couriers > 0)
-    # Some rounds try to put a courier to work, and some to send one home.
-    is_eager, is_clearing = ~building & (uniform(dice, 3) < 0.05), uniform(dice, 3) > 0.985
-    patient = building | is_blind
-    terms = Terms(
-        allowance=jnp.where(patient, 2 * NEVER, allowance),
-        least_cost=tactic.impatience * burst.unit_cost * jnp.minimum(1, size / 32) ** 2,
-        eager=jnp.where(is_eager, 1 + below(dice, 4, 2), 0),
-        blind=jnp.where(is_blind, 1 + below(dice, 4, 5), 0),
-    )
-    strings = jnp.where(building, 0, 1 + below(dice, 5, tactic.strings))
-    seed = draw_seed(layout, chain.table, scramble(dice, 6))
-    may_exchange = ~patient & (uniform(dice, 9) < tactic.exchange)
+    chain = chain._replace(rng=chain.rng + ROUND_INCREMENT)
+    rng, tactic = scramble(chain.rng, 0), burst.tactic
+    allowance = -burst.temperature * jnp.log(1 - uniform(rng, Stream.ALLOWANCE))
+    terms, extent, may_exchange = _draw_round(layout, burst, allowance, building, rng)
+
+    seed = draw_seed(layout, chain.table, scramble(rng, Stream.SEED))
     draft = exchange_tails(layout, begin_draft(chain.table), tactic, seed, may_exchange, allowance)
-    strings = jnp.where(draft.num_touched > 0, 0, strings)
-    unserved = MOST_UNSERVED + jnp.where(is_eager, below(dice, 10, POOL_SIZE), 0)
-    extent = Extent(strings, unserved, is_clearing)
-    draft = ruin(layout, draft, tactic, seed, extent, scramble(dice, 7))
+    extent = extent._replace(strings=jnp.where(draft.num_touched > 0, 0, extent.strings))
+    draft = ruin(layout, draft, tactic, seed, extent, scramble(rng, Stream.RUIN))
     built = jnp.minimum(chain.built + BUILT_A_ROUND, layout.num_requests)
     draft = count(chain.built, built, lambda i, d: _pool_unbuilt(layout, d, i), draft)
-    draft, backup_rise, complete = recreate(layout, draft, tactic, terms, scramble(dice, 8))
+    draft, backup_rise, complete = recreate(
+        layout, draft, tactic, terms, scramble(rng, Stream.RECREATE)
+    )
 
     rise, is_feasible = _route_rise(layout, chain, draft)
     rise += backup_rise
     keep = complete & is_feasible & (rise <= allowance)
-    chain = _settle(layout, chain._replace(table=draft.table), draft, keep)
+    chain = _settle(layout, chain._replace(table=draft.table, built=built), draft, keep)
+    return _record(chain, jnp.where(keep, rise, 0), ROUNDING * burst.unit_cost)
 
-    rise, noise = jnp.where(keep, rise, 0), 1e-5 * burst.unit_cost
+
+def _draw_round(
+    layout: Layout, burst: Burst, allowance: Array, building: Array, rng: Array
+) -> tuple[Terms, Extent, Array]:
+    """How this round reinserts, how much it removes, and whether it first tries an exchange."""
+    tactic, size = burst.tactic, layout.num_requests.astype(np.float32)
+    is_blind = uniform(rng, Stream.BLIND) < jnp.minimum(0.5, (BLIND_SIZE / size) ** 3)
+    is_blind &= ~building & (layout.num_couriers > 0)
+    kind = uniform(rng, Stream.KIND)
+    is_eager, is_clearing = ~building & (kind < EAGER_SHARE), kind > 1 - CLEARING_SHARE
+    patient = building | is_blind
+    terms = Terms(
+        allowance=jnp.where(patient, 2 * NEVER, allowance),
+        least_cost=tactic.impatience * burst.unit_cost * jnp.minimum(1, size / POOL_SIZE) ** 2,
+        eager=jnp.where(is_eager, 1 + below(rng, Stream.LEADERS, MOST_EAGER), 0),
+        blind=jnp.where(is_blind, 1 + below(rng, Stream.LEADERS, MOST_BLIND), 0),
+    )
+    extent = Extent(
+        strings=jnp.where(building, 0, 1 + below(rng, Stream.STRINGS, tactic.strings)),
+        unserved=MOST_UNSERVED + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
+        whole_route=is_clearing,
+    )
+    return terms, extent, ~patient & (uniform(rng, Stream.EXCHANGE) < tactic.exchange)
+
+
+def _record(chain: Chain, rise: Array, noise: Array) -> Chain:
+    """Count a settled round, and keep its plan if it is the best so far."""
     excess = chain.excess + rise
     is_record = excess < -noise
     best = when(is_record, lambda best: jnp.where(is_record, chain.accepted, best), chain.best)
@@ -135,8 +161,7 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
         improved=chain.tally.improved + (rise < -noise),
         gain=chain.tally.gain - jnp.where(is_record, excess, 0),
     )
-    excess = jnp.where(is_record, 0, excess)
-    return chain._replace(best=best, excess=excess, built=built, luck=luck, tally=tally)
+    return chain._replace(best=best, excess=jnp.where(is_record, 0, excess), tally=tally)
 
 
 def _pool_unbuilt(layout: Layout, draft: Draft, index: Array) -> Draft:
@@ -228,7 +253,7 @@ def start_chain(layout: Layout, routes: LinkedRoutes, key: Array) -> Chain:
         best=table.successor,
         excess=jnp.float32(0),
         built=jnp.int32(0),
-        luck=jax.random.bits(key, dtype=jnp.uint32),
+        rng=jax.random.bits(key, dtype=jnp.uint32),
         tally=no_counts(),
     )
 

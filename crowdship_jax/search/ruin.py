@@ -42,6 +42,7 @@ POOL_SIZE = BLOCK
 MOST_TOUCHED = 2 * POOL_SIZE
 SEED_DRAWS = 3  # the first of these that is unserved becomes the seed, or else the last
 NEAR_BLOCKS = 4
+ONCE_EACH_SHARE = 0.8  # the other rounds may cut one route twice, which few and long routes need
 
 
 class Draft(NamedTuple):
@@ -81,14 +82,14 @@ def touch(layout: Layout, draft: Draft, origin: Array) -> Draft:
     )
 
 
-def draw_seed(layout: Layout, table: LegTable, luck: Array) -> Array:
+def draw_seed(layout: Layout, table: LegTable, rng: Array) -> Array:
     """A random stop, more often one that is unserved."""
-    seed = read(layout.pickups, below(luck, 0, layout.num_requests))
+    seed = read(layout.pickups, below(rng, 0, layout.num_requests))
     for draw in range(1, SEED_DRAWS):
-        other = read(layout.pickups, below(luck, draw, layout.num_requests))
+        other = read(layout.pickups, below(rng, draw, layout.num_requests))
         seed = jnp.where(read(table.successor, seed) == UNSERVED, seed, other)
     partner = read(layout.facts, Fact.PARTNER, seed).astype(np.int32)
-    return jnp.where(uniform(luck, SEED_DRAWS) < 0.5, seed, partner)
+    return jnp.where(uniform(rng, SEED_DRAWS) < 0.5, seed, partner)
 
 
 class Extent(NamedTuple):
@@ -100,26 +101,25 @@ class Extent(NamedTuple):
 
 
 def ruin(
-    layout: Layout, draft: Draft, tactic: Tactic, seed: Array, extent: Extent, luck: Array
+    layout: Layout, draft: Draft, tactic: Tactic, seed: Array, extent: Extent, rng: Array
 ) -> Draft:
     """Pool strings of stops around `seed`, and the unserved requests among them."""
     is_served = read(draft.table.successor, seed) >= 0
     earliest = read(layout.facts, Fact.EARLIEST, seed)
     time = jnp.where(is_served, read(draft.table.legs, Leg.DEPARTURE, seed), earliest)
-    # Some rounds may cut one route twice, which few and long routes need.
-    once_each = uniform(luck, 0) < 0.8
+    once_each = uniform(rng, 0) < ONCE_EACH_SHARE
 
     def cut(carry: tuple) -> tuple:
         draft, strings, unserved, step = carry
-        dice = scramble(luck, step)
+        cut_rng = scramble(rng, step)
         spared = jnp.where(once_each, draft.touched[:4], -1).astype(np.float32)
-        stop = _nearest(layout, draft.table, tactic, seed, time, spared, unserved, dice)
+        stop = _nearest(layout, draft.table, tactic, seed, time, spared, unserved, cut_rng)
         found = stop >= 0
         on_route = found & (read(draft.table.successor, stop) >= 0)
-        length = jnp.where(on_route, 1 + below(dice, 1, tactic.string_length), found)
+        length = jnp.where(on_route, 1 + below(cut_rng, 1, tactic.string_length), found)
         origin, on_route = settled((origin_of(draft.table, stop), on_route))
         is_whole = extent.whole_route & on_route & (strings == extent.strings)
-        back = jnp.where(is_whole, POOL_SIZE, below(dice, 2, length))
+        back = jnp.where(is_whole, POOL_SIZE, below(cut_rng, 2, length))
         draft = _pool_string(layout, draft, stop, jnp.where(is_whole, 2 * POOL_SIZE, length), back)
         draft = when(on_route, lambda draft: touch(layout, draft, origin), draft)
         return draft, jnp.where(found, strings - on_route, 0), unserved - ~on_route, step + 1
@@ -136,7 +136,7 @@ def _nearest(
     time: Array,
     spared: Array,
     unserved: Array,
-    luck: Array,
+    rng: Array,
 ) -> Array:
     """The nearest stop in space and time that is not on a `spared` route; -1 if there is none."""
     partners = Fact.PLACE + layout.axes
@@ -154,7 +154,7 @@ def _nearest(
         in_window = sooner(later(time, fact(Fact.EARLIEST)), fact(Fact.LATEST))
         gap = jnp.abs(jnp.where(successor >= 0, leg(Leg.DEPARTURE), in_window) - time)
         apart = layout.pace * (apart + tactic.likeness * unlike) + TIME_WEIGHT * gap
-        apart *= 1 + tactic.scatter * uniform(luck, block * BLOCK + lax.iota(np.int32, BLOCK))
+        apart *= 1 + tactic.scatter * uniform(rng, block * BLOCK + lax.iota(np.int32, BLOCK))
         allowed = successor >= 0
         for index in range(len(spared)):
             allowed &= leg(Leg.ORIGIN) != spared[index]
