@@ -159,6 +159,6 @@ def test_weights_that_differ_from_the_saved_ones_are_noticed(corridor, unbroken,
 
 
 def test_a_newer_checkpoint_asks_for_an_upgrade(corridor, out):
-    (out / "checkpoints" / "43" / "record" / "metadata").write_text('{"version": 2}')
-    with pytest.raises(CrowdshipError, match="checkpoint format 2 is newer"):
+    (out / "checkpoints" / "43" / "record" / "metadata").write_text('{"version": 99}')
+    with pytest.raises(CrowdshipError, match="checkpoint format 99 is newer"):
         train(corridor(), out, resume=True)
