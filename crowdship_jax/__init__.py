@@ -15,12 +15,12 @@ __version__ = "0.1.0"
 _HOMES = {
     "CrowdshipError": "errors",
     "Problem": "model.problem",
-    "Plan": "model.plan",
+    "Plan": "plan",
     "read": "formats",
     "read_plan": "formats.plans.reading",
     "from_dict": "formats",
     "from_records": "formats",
-    "write_problem": "formats.plans.writing",
+    "write_problem": "formats.problems.writing",
     "solve": "solving.api",
     "solve_batch": "solving.api",
     "Instance": "routing.instance",
@@ -48,9 +48,9 @@ if TYPE_CHECKING:
     from crowdship_jax.formats import from_records as from_records
     from crowdship_jax.formats import read as read
     from crowdship_jax.formats.plans.reading import read_plan as read_plan
-    from crowdship_jax.formats.plans.writing import write_problem as write_problem
-    from crowdship_jax.model.plan import Plan as Plan
+    from crowdship_jax.formats.problems.writing import write_problem as write_problem
     from crowdship_jax.model.problem import Problem as Problem
+    from crowdship_jax.plan import Plan as Plan
     from crowdship_jax.routing.generator import Generator as Generator
     from crowdship_jax.routing.instance import Instance as Instance
     from crowdship_jax.routing.instance import stack as stack

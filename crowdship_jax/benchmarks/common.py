@@ -11,15 +11,15 @@ from pathlib import Path
 from typing import Any
 
 import jax
-import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import read
-from crowdship_jax.model.plan import Plan
-from crowdship_jax.model.problem import Backup, Problem
-from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan
+from crowdship_jax.routing.instance import Instance
 from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.solving.api import solve
+from crowdship_jax.solving.padding import to_problem
 
 SETS = {
     "medium": "medium/*.json",
@@ -81,37 +81,7 @@ def timed_solve(problem: Problem, **options: Any) -> tuple[Plan, float]:
 def generated(generator: Callable[[jax.Array], Instance], seed: int, count: int) -> list[Problem]:
     draw = jax.jit(generator)
     keys = jax.random.split(jax.random.key(seed), count)
-    return [_as_problem(jax.device_get(draw(key))) for key in keys]
-
-
-def _as_problem(instance: Instance) -> Problem:
-    """For planar instances with no padded requests."""
-    requests, couriers = instance.num_requests, int(instance.courier_mask.sum())
-
-    def of(values: Any, count: int | None = None) -> np.ndarray:
-        values = np.asarray(values, float)[:count]
-        return np.where(values < NEVER, values, np.inf)
-
-    stops, origins, destinations = np.split(
-        of(instance.points), [2 * requests, -instance.num_couriers]
-    )
-    shifts = "start", "end", "capacity", "pay", "fixed_cost"
-    windows = "earliest", "latest", "service", "weight"
-    columns: dict[str, Any] = {name: of(getattr(instance, name), couriers) for name in shifts}
-    columns |= {name: of(getattr(instance, name)) for name in windows}
-    return Problem(
-        request_ids=tuple(f"r{number}" for number in range(requests)),
-        courier_ids=tuple(f"c{number}" for number in range(couriers)),
-        metric=instance.metric,
-        unit="mi",
-        places=np.concatenate([stops, origins[:couriers], destinations[:couriers]]),
-        minutes=None,
-        own_backup_cost=of(instance.backup_cost),
-        has_destination=np.asarray(instance.has_destination)[:couriers],
-        speed=60 / of(instance.pace, couriers),
-        backup=Backup(np.zeros(2), speed=20, pay=1.13, service=1),
-        **columns,
-    )
+    return [to_problem(jax.device_get(draw(key))) for key in keys]
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -10,8 +10,8 @@ import numpy as np
 
 from crowdship_jax.benchmarks.common import Bench, print_table, timed_solve
 from crowdship_jax.benchmarks.peers import PEERS
-from crowdship_jax.model.plan import make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import make_plan
 from crowdship_jax.plots.figures import drawing
 
 NAMES = {"search": "crowdship-jax", "pyvrp": "PyVRP", "vroom": "VROOM", "ortools": "OR-Tools"}

@@ -25,8 +25,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from crowdship_jax.formats.plans.writing import write_problem
     from crowdship_jax.formats.problems.folders import NAMES
+    from crowdship_jax.formats.problems.writing import write_problem
 
     out = args.out or args.target
     refuse_overwriting([args.problem, args.matrix], [out, *(out / f"{name}.csv" for name in NAMES)])

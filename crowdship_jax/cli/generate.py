@@ -53,7 +53,7 @@ def run(args: argparse.Namespace) -> int:
     generator = _generator(args)
 
     from crowdship_jax.formats.generated import generate_problems
-    from crowdship_jax.formats.plans.writing import write_problem
+    from crowdship_jax.formats.problems.writing import write_problem
 
     for problem in generate_problems(generator, args.seed, args.count):
         write_problem(problem, out if is_file else out / f"{problem.name}.json")

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.fields import DEFAULTS
 
 if TYPE_CHECKING:
     from crowdship_jax.model.problem import Problem
@@ -46,9 +47,13 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
         metavar=("X", "Y"),
         help="or LON LAT (default: the mean of the pickups)",
     )
-    group.add_argument("--backup-speed", type=float, metavar="V", help="(default: 20 mph)")
-    group.add_argument("--backup-pay", type=float, metavar="P", help="a minute (default: 1.13)")
-    group.add_argument("--backup-service", type=float, metavar="M", help="minutes (default: 1)")
+    for key, letter, unit in (
+        ("speed", "V", "mph"),
+        ("pay", "P", "a minute"),
+        ("service", "M", "min"),
+    ):
+        default = f"(default: {DEFAULTS[f'backup_{key}']:g} {unit})"
+        group.add_argument(f"--backup-{key}", type=float, metavar=letter, help=default)
     group.add_argument("--encoding", help="of files that are not Unicode, such as cp1250")
     group.add_argument(
         "--date-order", type=str.lower, choices=["dmy", "mdy"], help="of dates like 02/03/2026"

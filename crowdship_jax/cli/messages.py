@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from crowdship_jax.model.plan import Plan
+    from crowdship_jax.plan import Plan
 
 MAX_REASONS = 20
 

@@ -18,8 +18,8 @@ from crowdship_jax.runtime import devices
 from crowdship_jax.runtime.files import check_writable
 
 if TYPE_CHECKING:
-    from crowdship_jax.model.plan import Plan
     from crowdship_jax.model.problem import Problem
+    from crowdship_jax.plan import Plan
 
 METHODS = ("search", "paper", "simple", "tabu", "annealing", "exact", "milp")
 

@@ -10,7 +10,7 @@ from crowdship_jax.errors import CrowdshipError
 
 MAX_LISTED = 500
 
-Field = tuple[str | int, ...]  # a path into the problem file, such as ("requests", 3, "weight")
+KeyPath = tuple[str | int, ...]  # a path into the problem file, such as ("requests", 3, "weight")
 
 
 class InputWarning(UserWarning):
@@ -24,11 +24,11 @@ def warn(message: str) -> None:
 class Faults:
     """`locate` names a field as its author knows it: by file, row and column, or by key."""
 
-    def __init__(self, locate: Callable[[Field], str] = str) -> None:
+    def __init__(self, locate: Callable[[KeyPath], str] = str) -> None:
         self.locate = locate
         self.found: dict[str, None] = {}
 
-    def add(self, where: str | Field, message: str) -> None:
+    def add(self, where: str | KeyPath, message: str) -> None:
         self.found[f"{where if isinstance(where, str) else self.locate(where)}: {message}"] = None
 
     def raise_if_any(self) -> None:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import jax
+import numpy as np
 
-from crowdship_jax.formats.problems.json_file import from_dict
+from crowdship_jax.formats.problems.json_file import from_dict, to_dict
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.travel import Backup
 from crowdship_jax.routing.generator import Generator
-from crowdship_jax.routing.instance import Instance
+from crowdship_jax.solving.padding import to_problem
 
 
 def generate_problems(generator: Generator, seed: int, count: int) -> Iterator[Problem]:
@@ -18,37 +21,20 @@ def generate_problems(generator: Generator, seed: int, count: int) -> Iterator[P
     draw = jax.jit(lambda index: generator(jax.random.fold_in(jax.random.key(seed), index)))
     for index in range(count):
         name = f"p{generator.requests}_{generator.couriers}_s{seed}_{index:0{len(str(count - 1))}}"
-        yield from_dict(_content(jax.device_get(draw(index)), generator), name=name)
+        problem = _tidied(to_problem(jax.device_get(draw(index))), generator)
+        yield from_dict(to_dict(problem), name=name)  # so that it is validated like any other
 
 
-def _content(instance: Instance, generator: Generator) -> dict[str, Any]:
-    """The problem file of a generated instance, to three decimals."""
-
-    def rounded(values: Any) -> list[Any]:
-        return values.astype(float).round(3).tolist()
-
-    points, weight, end = rounded(instance.points), rounded(instance.weight), rounded(instance.end)
-    earliest, latest = rounded(instance.earliest), rounded(instance.latest)
-    count, service = instance.num_requests, {"service": generator.service}
-    fleet = {key: getattr(generator, key) for key in ("capacity", "speed", "pay", "fixed_cost")}
-    vehicle = {"depot": [0, 0], "speed": generator.backup_speed, "pay": generator.backup_pay}
-    return {
-        "backup": vehicle | service,
-        "requests": [
-            {
-                "id": f"r{index}",
-                "weight": weight[index],
-                "pickup": {"at": points[index], "earliest": earliest[index], **service},
-                "delivery": {
-                    "at": points[count + index],
-                    "latest": latest[count + index],
-                    **service,
-                },
-            }
-            for index in range(instance.request_mask.sum())
-        ],
-        "couriers": [
-            {"id": f"c{index}", "origin": points[2 * count + index], "end": end[index], **fleet}
-            for index in range(instance.courier_mask.sum())
-        ],
-    }
+def _tidied(problem: Problem, generator: Generator) -> Problem:
+    """What was drawn to three decimals, and what was set exactly as it was set."""
+    changes: dict[str, Any] = {}
+    for name in ("places", "weight", "earliest", "latest", "end"):
+        changes[name] = getattr(problem, name).round(3)
+    for name in ("service", "capacity", "speed", "pay", "fixed_cost"):
+        changes[name] = np.full_like(problem.values(name), getattr(generator, name))
+    return replace(
+        problem,
+        own_backup_cost=np.full(problem.num_requests, np.nan),
+        backup=Backup(np.zeros(2), generator.backup_speed, generator.backup_pay, generator.service),
+        **changes,
+    )

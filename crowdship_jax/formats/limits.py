@@ -1,5 +1,7 @@
 """Input beyond these is refused before memory is spent on it. docs/formats.md lists them."""
 
+from crowdship_jax.model.fields import NEVER
+
 MAX_FILE_BYTES = 200_000_000  # also for a workbook once unpacked
 MAX_VALUES = 26_000_000  # in one file: the largest matrix and its problem
 MAX_CONTAINERS = 500_000  # JSON lists and objects in one file
@@ -9,4 +11,4 @@ MAX_COURIERS = 2_000
 MAX_PLACES = 5_000  # rows of a matrix
 MAX_COLUMNS = 500  # of a sheet that is not a matrix
 MAX_ID_LENGTH = 200
-MAX_NUMBER = 1e9  # a deadline, capacity or travel time from here on means "none"
+MAX_NUMBER = NEVER  # a deadline, capacity or travel time from here on means "none"

@@ -36,6 +36,14 @@ class _Legs(NamedTuple):
     opening_cost: np.ndarray  # an idle courier's fixed cost
 
 
+def seconds_needed(problem: Problem, num_unserved: int) -> float:
+    """Roughly how long `explain` takes at most, for a caller with a deadline."""
+    if not num_unserved:
+        return 0.0
+    legs = 2 * (problem.num_requests - num_unserved) + problem.num_couriers
+    return 0.001 + 1e-5 * num_unserved + min(3e-7 * num_unserved * legs, 0.3)
+
+
 def explain(
     problem: Problem, routes: checker.StopLists, unserved: np.ndarray
 ) -> Iterator[Leftover]:

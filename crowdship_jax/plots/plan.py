@@ -15,7 +15,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MultipleLocator
 
 from crowdship_jax.model.clock import DAY, Clock
-from crowdship_jax.model.plan import Itinerary, Plan
+from crowdship_jax.model.plan import CheckedPlan, Itinerary
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plots.figures import drawing
 
@@ -27,7 +27,7 @@ MAX_LABELLED_COURIERS = 130
 CLOCK_STEPS = (1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, DAY)
 
 
-def plot_plan(plan: Plan, path: str | Path) -> None:
+def plot_plan(plan: CheckedPlan, path: str | Path) -> None:
     problem = plan.problem
     routes = sorted(plan.itineraries, key=lambda route: problem.start[route.number])
     height = float(np.clip(1.8 + 0.115 * len(routes), 6.5, 16))
@@ -52,7 +52,7 @@ def _colour(row: int) -> tuple[float, ...]:
     return PALETTE[row % len(PALETTE)]
 
 
-def _draw_map(axes: Axes, plan: Plan, routes: list[Itinerary]) -> None:
+def _draw_map(axes: Axes, plan: CheckedPlan, routes: list[Itinerary]) -> None:
     problem, count = plan.problem, plan.problem.num_requests
     points = _map_points(axes, problem)
     size = float(np.clip(400 / math.sqrt(count + 1), 8, 60))
@@ -106,8 +106,8 @@ def _label_points(axes: Axes, points: np.ndarray, names: dict[int, str]) -> None
 def _map_points(axes: Axes, problem: Problem) -> np.ndarray:
     """Where to draw each node; also sets the axes' labels and aspect."""
     aspect = 1.0
-    if problem.minutes is not None:
-        points = _embed(problem.minutes, problem.places)
+    if not problem.travel.has_coordinates:
+        points = problem.travel.points(problem.places)
         axes.set(xticks=[], yticks=[], xlabel="a sketch from travel times, not a map")
     elif problem.metric == "haversine" and len(problem.places):
         points = problem.places.copy()
@@ -120,24 +120,6 @@ def _map_points(axes: Axes, problem: Problem) -> np.ndarray:
         axes.set(xlabel=f"x ({problem.unit})", ylabel=f"y ({problem.unit})")
     axes.set_aspect(aspect, adjustable="datalim")
     return points
-
-
-def _embed(minutes: np.ndarray, places: np.ndarray, landmarks: int = 200) -> np.ndarray:
-    """Points whose distances resemble the travel times: landmark multidimensional scaling."""
-    if not len(places):
-        return np.zeros((0, 2))
-    used = np.unique(places)
-    chosen = used[:: math.ceil(len(used) / landmarks)]
-    apart = np.minimum(minutes[np.ix_(used, chosen)], minutes[np.ix_(chosen, used)].T)
-    apart = np.where(np.isfinite(apart), apart, 1.5 * apart[np.isfinite(apart)].max(initial=1))
-    squared = np.where(used[:, None] == chosen, 0, apart**2)
-    among = squared[np.searchsorted(used, chosen)]
-    centred = among - among.mean(0) - among.mean(1)[:, None] + among.mean()
-    values, vectors = np.linalg.eigh(-centred / 2)
-    points = np.zeros((len(used), 2))
-    for axis, index in enumerate(np.flatnonzero(values > 1e-9)[::-1][:2]):
-        points[:, axis] = (among.mean(0) - squared) @ vectors[:, index] / 2 / np.sqrt(values[index])
-    return points[np.searchsorted(used, places)]
 
 
 def _draw_timeline(axes: Axes, problem: Problem, routes: list[Itinerary], height: float) -> None:

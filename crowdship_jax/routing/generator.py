@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.fields import DEFAULTS
 from crowdship_jax.routing.instance import NEVER, Instance
 
 
@@ -24,13 +25,13 @@ class Generator:
     weight: tuple[float, float] = (2.0, 7.0)
     ready: tuple[float, float] = (0.0, 0.0)  # the earliest pickup
     window: tuple[float, float] = (100.0, 120.0)  # from then to the latest delivery
-    service: float = 1.0
+    service: float = float(DEFAULTS["service"])
     capacity: float = 10.0
-    speed: float = 10.0
-    pay: float = 0.17
+    speed: float = DEFAULTS["speed"]
+    pay: float = DEFAULTS["pay"]
     fixed_cost: float = 0.0
-    backup_speed: float = 20.0
-    backup_pay: float = 1.13
+    backup_speed: float = DEFAULTS["backup_speed"]
+    backup_pay: float = DEFAULTS["backup_pay"]
     smaller_share: float = 0.0  # of the problems have fewer requests and couriers, and padding
     varied_share: float = 0.0  # have shifts and windows up to 9 times as long, and ready times
 

@@ -13,8 +13,8 @@ import jax
 import jax.numpy as jnp
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.model.plan import Plan, make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.solving.batch import Limits, solve_compiled
 from crowdship_jax.solving.events import Interrupted, Listener

@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from crowdship_jax.model.plan import Plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan
 from crowdship_jax.solving.budget import Budget
 from crowdship_jax.solving.events import Compiling, Interrupted, Listener, Progress
 from crowdship_jax.solving.methods import Method, Size

@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import numpy as np
 
-from crowdship_jax.model.plan import Plan, make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.solving.events import Interrupted
 
 

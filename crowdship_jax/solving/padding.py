@@ -8,13 +8,16 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.model.problem import EARTH_RADIUS, TOLERANCE, Problem
+from crowdship_jax.model.fields import BACKUP, BASIC, DTYPES, OPTIONAL, Field
+from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.travel import EARTH_RADIUS, Backup
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes
 
 HostRoutes = Sequence[Sequence[int]]  # each courier's stops, as the problem numbers them
 ROUNDING = 4e-7  # the relative error that a float32 sum along a route may gather
+ON_DEVICE = [field for field in BASIC if field.padding is not None]
 
 
 def to_instance(
@@ -30,47 +33,99 @@ def to_instance(
             f"{requests} × {couriers}: pad to a larger size."
         )
 
-    def padded(values: np.ndarray, size: int, fill: float = 0, parts: int = 1) -> Any:
-        dtype = bool if values.dtype == bool else np.float32
-        result = np.full((parts, size, *values.shape[1:]), fill, dtype)
-        values = values if dtype is bool else np.clip(values, -NEVER, NEVER)
-        count = len(values) // parts
-        result[:, :count] = values.reshape(parts, count, *values.shape[1:])
-        return result.reshape(parts * size, *values.shape[1:])
-
-    def by_node(values: np.ndarray) -> np.ndarray:
-        stops, ends = np.split(values, [2 * real_requests])
-        return np.concatenate([padded(stops, requests, parts=2), padded(ends, couriers, parts=2)])
-
-    zero, starts = _clock(problem)
-    earliest = np.maximum(problem.earliest - zero, min(starts.min(initial=0), 0))
-    limits = np.concatenate([problem.latest, problem.end]) - zero
+    size = _Padding(problem, requests, couriers)
+    values = {field.name: problem.values(field.name) for field in BASIC}
+    zero = _zero(problem, values)
+    for field in BASIC:
+        if field.kind == "time":
+            values[field.name] = values[field.name] - zero
+    values["earliest"] = np.maximum(values["earliest"], min(values["start"].min(initial=0), 0))
+    limits = np.concatenate([values["latest"], values["end"]])
     approach, ride, _ = problem.backup_legs
-    points = by_node(_points(problem))
     return Instance(
-        points=points,  # type: ignore[arg-type]
-        minutes=_minutes(problem, by_node),
-        earliest=padded(earliest, requests, parts=2),
-        latest=padded(problem.latest - zero, requests, NEVER, parts=2),
-        service=padded(problem.service, requests, parts=2),
-        weight=padded(problem.weight, requests),
-        backup_cost=padded(problem.backup_cost, requests),
-        backup_approach=padded(approach, requests),
-        backup_ride=padded(ride, requests),
-        request_mask=padded(np.ones(real_requests, bool), requests),
-        courier_mask=padded(np.ones(real_couriers, bool), couriers),
-        has_destination=padded(problem.has_destination, couriers),
-        start=padded(starts, couriers),
-        end=padded(problem.end - zero, couriers),
-        capacity=padded(problem.capacity, couriers),
-        pace=padded(problem.pace, couriers, 1),
-        pay=padded(problem.pay, couriers),
-        fixed_cost=padded(problem.fixed_cost, couriers),
+        points=size.by_node(_centred(problem.travel.points(problem.places))),
+        minutes=_minutes(problem, size),
+        backup_cost=size.pad(problem.backup_cost, "request"),
+        backup_approach=size.pad(approach, "request"),
+        backup_ride=size.pad(ride, "request"),
+        request_mask=np.arange(requests) < real_requests,  # type: ignore[arg-type]
+        courier_mask=np.arange(couriers) < real_couriers,  # type: ignore[arg-type]
+        has_destination=size.pad(problem.has_destination, "courier"),
+        pace=size.pad(problem.pace, "courier", 1),
         curvature=_scalar((problem.metric == "haversine") / EARTH_RADIUS[problem.unit]),
-        time_tolerance=_tolerance(limits, np.abs(earliest).max(initial=0) + 1440),
+        time_tolerance=_tolerance(limits, np.abs(values["earliest"]).max(initial=0) + 1440),
         load_tolerance=_tolerance(problem.capacity, problem.weight.sum()),
         metric=problem.metric,
+        rules=_rules(problem, size, zero),
+        **{field.name: size.field(field, values[field.name]) for field in ON_DEVICE},
     )
+
+
+def to_problem(instance: Instance) -> Problem:
+    """A generator's instance on the host: planar, with no optional rules and its padding last."""
+    requests, couriers = (np.asarray(m) for m in (instance.request_mask, instance.courier_mask))
+    masks = {"request": requests, "stop": np.tile(requests, 2), "courier": couriers}
+    masks["node"] = np.concatenate([masks["stop"], couriers, couriers])
+
+    def real(values: Any, owner: str) -> np.ndarray:
+        values = np.asarray(values, float)[masks[owner]]
+        return np.where(values < NEVER, values, np.inf)
+
+    columns: dict[str, Any] = {f.name: real(getattr(instance, f.name), f.owner) for f in ON_DEVICE}
+    return Problem(
+        request_ids=tuple(f"r{number}" for number in range(requests.sum())),
+        courier_ids=tuple(f"c{number}" for number in range(couriers.sum())),
+        metric=instance.metric,
+        unit="mi",
+        places=real(instance.points, "node"),
+        minutes=None,
+        own_backup_cost=real(instance.backup_cost, "request"),
+        has_destination=np.asarray(instance.has_destination)[couriers],
+        speed=60 / real(instance.pace, "courier"),
+        backup=Backup(np.zeros(2), **{field.key: field.default for field in BACKUP}),
+        **columns,
+    )
+
+
+class _Padding:
+    """Lengthens a problem's arrays to the padded size. Numbers become finite float32."""
+
+    def __init__(self, problem: Problem, requests: int, couriers: int) -> None:
+        self.requests, self.couriers, self.real_requests = requests, couriers, problem.num_requests
+
+    def pad(self, values: np.ndarray, owner: str, fill: float = 0) -> Any:
+        """The owner `end` stands for the origins and then the destinations."""
+        size = self.couriers if owner in ("courier", "end") else self.requests
+        parts, rest = 2 if owner in ("stop", "end") else 1, values.shape[1:]
+        dtype = {"b": bool, "i": np.int32, "f": np.float32}[values.dtype.kind]
+        if dtype is np.float32:
+            values = np.maximum(np.minimum(values, NEVER), -NEVER)
+        result: np.ndarray = np.empty((parts, size, *rest), dtype)
+        result.fill(fill)
+        count = len(values) // parts
+        result[:, :count] = values.reshape(parts, count, *rest)
+        return result.reshape(parts * size, *rest)
+
+    def field(self, field: Field, values: np.ndarray) -> Any:
+        values = np.asarray(values, DTYPES[field.kind])
+        return self.pad(values, field.owner, field.padding or 0)
+
+    def by_node(self, values: np.ndarray) -> Any:
+        stops, ends = values[: 2 * self.real_requests], values[2 * self.real_requests :]
+        return np.concatenate([self.pad(stops, "stop"), self.pad(ends, "end")])
+
+
+def _rules(problem: Problem, size: _Padding, zero: float) -> dict[str, Any]:
+    """What the device needs to know of the optional rules in use."""
+    rules = {}
+    for field in OPTIONAL:
+        is_used = (
+            field.rule in problem.features if field.rule else field.name in problem.rule_values
+        )
+        if is_used and field.padding is not None:
+            values = problem.values(field.name)
+            rules[field.name] = size.field(field, values - zero if field.kind == "time" else values)
+    return rules
 
 
 def _scalar(value: float) -> Any:
@@ -83,60 +138,34 @@ def _tolerance(limits: np.ndarray, reachable: float) -> Any:
     return _scalar(TOLERANCE + ROUNDING * min(largest, reachable))
 
 
-def _clock(problem: Problem) -> tuple[float, np.ndarray]:
-    """The time that becomes zero, and the couriers' starts counted from it.
+def _zero(problem: Problem, values: dict[str, np.ndarray]) -> float:
+    """The time that becomes zero.
 
     A courier who starts ages before any request is ready (0 against epoch minutes, say) must not
     set the zero, or float32 could not tell the requests' minutes apart.
     """
     if not (problem.num_requests and problem.num_couriers):
-        return 0.0, problem.start
-    first_ready = problem.earliest[: problem.num_requests].min()
-    opens = np.concatenate([problem.earliest, problem.start, problem.latest, problem.end])
-    opens = opens[np.isfinite(opens) & (opens != 0)]
-    zero = max(problem.start.min(), first_ready)
-    if zero == 0 and len(opens) and opens.min() > 1e5 and (problem.earliest > 0).any():
-        zero = opens.min()
-    return float(zero), problem.start - zero
+        return 0.0
+    zero = max(values["start"].min(), values["earliest"][: problem.num_requests].min())
+    if zero == 0 and (values["earliest"] > 0).any():
+        times = np.concatenate([values[name] for name in ("earliest", "start", "latest", "end")])
+        first = times[np.isfinite(times) & (times != 0)].min(initial=np.inf)
+        zero = first if 1e5 < first < np.inf else 0
+    return float(zero)
 
 
-def _points(problem: Problem) -> np.ndarray:
-    """Coordinates about their centre, where float32 is finest."""
-    points = problem.places
-    if problem.minutes is not None:
-        points = _embed(problem.minutes, points)
-    elif problem.metric == "haversine":
-        lon, lat = np.radians(points.T)
-        sphere = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
-        points = EARTH_RADIUS[problem.unit] * np.column_stack(sphere)
-    return points - np.median(points, axis=0) if len(points) else points
+def _centred(points: np.ndarray) -> np.ndarray:
+    """About their median, where float32 is finest."""
+    if not len(points):
+        return points
+    ordered = np.sort(points, axis=0)  # several times quicker than np.median on small problems
+    return points - (ordered[(len(points) - 1) // 2] + ordered[len(points) // 2]) / 2
 
 
-def _embed(minutes: np.ndarray, places: np.ndarray) -> np.ndarray:
-    """Rough coordinates for a matrix, by FastMap (Faloutsos and Lin); they only judge nearness."""
-    points = np.zeros((len(places), 2))
-
-    def squared_from(pivot: int) -> np.ndarray:
-        apart = np.minimum(minutes[places[pivot], places], minutes[places, places[pivot]])
-        apart = np.where(apart < NEVER, apart, apart[apart < NEVER].max(initial=0))
-        return np.maximum(apart**2 - ((points - points[pivot]) ** 2).sum(1), 0)
-
-    for axis in range(2 if len(places) else 0):
-        from_one_end = squared_from(int(squared_from(0).argmax()))
-        other_end = int(from_one_end.argmax())
-        length = np.sqrt(from_one_end[other_end]) + 1e-9
-        points[:, axis] = (from_one_end - squared_from(other_end)) / (2 * length)
-    return points
-
-
-def _minutes(problem: Problem, by_node: Any) -> Any:
-    if problem.minutes is None:
+def _minutes(problem: Problem, size: _Padding) -> Any:
+    if problem.travel.has_coordinates:
         return None
-    places = by_node(problem.places).astype(np.intp)
-    minutes = np.minimum(problem.minutes, NEVER, dtype=np.float32)
-    if not minutes.size:
-        return np.zeros((len(places), len(places)), np.float32)
-    return minutes.take(places, axis=1).take(places, axis=0)
+    return problem.travel.table(size.by_node(problem.places))
 
 
 def pad_routes(problem: Problem, instance: Instance, routes: HostRoutes, max_stops: int) -> Routes:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import time
 from typing import Any
 
-from crowdship_jax.model.plan import Plan, make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.solving.batch import Limits
 from crowdship_jax.solving.events import Interrupted, Listener, Progress
 

@@ -13,8 +13,8 @@ import jax
 import numpy as np
 
 from crowdship_jax.model.checker import BrokenPlan
-from crowdship_jax.model.plan import Plan, make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.methods import Method, Size

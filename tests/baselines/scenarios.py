@@ -1,6 +1,6 @@
 """Tiny problems that catch a method's shortcuts, each with its only optimal routes."""
 
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.plan import make_plan
 
 
 def cost_of(problem, routes):

@@ -10,8 +10,8 @@ import pytest
 from crowdship_jax.cli import main, progress, solve
 from crowdship_jax.formats import read
 from crowdship_jax.formats.plans.reading import read_plan
-from crowdship_jax.formats.plans.writing import write_problem
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.formats.problems.writing import write_problem
+from crowdship_jax.plan import make_plan
 from crowdship_jax.solving import api, events
 from tests.formats.sheets import REQUESTS, content, write_folder
 from tests.helpers import brute_force, random_problem

@@ -65,6 +65,7 @@ def test_a_grubhub_folder(tmp_path):
         "latest": 120,
         "service": 2,
     }
+    assert data["requests"][0]["placed"] == 30
     assert data["couriers"][0].items() >= {"start": 10, "end": 120, "speed": 18}.items()
     assert (data["unit"], data["backup"]["depot"], data["backup"]["speed"]) == (
         "km",
@@ -91,7 +92,12 @@ def test_best_known_li_lim_solutions_have_their_published_distance(data, name, d
 
 @pytest.mark.parametrize("name", ["0o50t100s1p100", "0o100t100s1p100", "7o100t100s1p100"])
 def test_raw_grubhub_days_equal_their_json(data, name):
-    assert content(data / "grubhub" / name) == content(data / "grubhub" / f"{name}.json")
+    raw = content(data / "grubhub" / name)
+    if name != "0o50t100s1p100":
+        assert raw == content(data / "days" / f"grubhub_{name[:5]}.json")
+    for request in raw["requests"]:
+        request.pop("placed", None)
+    assert raw | {"version": 1} == content(data / "grubhub" / f"{name}.json")
 
 
 def test_an_authors_file_has_its_proven_optimum(data):

@@ -4,7 +4,8 @@ import pytest
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import InputWarning, from_records, read, to_dict
-from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING, COLUMNS, squash
+from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING, COLUMNS
 from tests.formats.sheets import COURIERS, REQUESTS, content, refusal, write_folder
 
 

@@ -120,7 +120,7 @@ def test_toml_as_editors_save_it(tmp_path, encoding):
         ('"id": "r1"', '"id": "r1", "id": "r2"', "the key 'id' of id 'r2' stands twice"),
         ('"id": "c0"', '"id": true', "couriers[0].id: True is no usable id"),
         ('"start": ', '"start": NaN, "_": ', "couriers[0].start (id 'c0'): NaN is not a number"),
-        ('"metric"', '"version": 2, "new": 1, "metric"', "2 is not a known format version"),
+        ('"metric"', '"version": 99, "new": 1, "metric"', "99 is not a known format version"),
         ('"metric"', '"minutes": [[0]], "metric"', 'a matrix needs "metric": "matrix"'),
         ('"requests"', '"routes"', "this is a plan"),
         ("}}$", "", "truncated"),

@@ -13,8 +13,8 @@ from crowdship_jax.formats import from_dict, read
 from crowdship_jax.formats.cells.text import dump_json
 from crowdship_jax.formats.plans.json_file import plan_to_dict
 from crowdship_jax.formats.plans.reading import read_plan
-from crowdship_jax.formats.plans.writing import write_problem
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.formats.problems.writing import write_problem
+from crowdship_jax.plan import make_plan
 from tests.formats.sheets import write_folder
 from tests.formats.test_benchmark_formats import GRUBHUB, LI_LIM, SOLUTION
 from tests.helpers import greedy_routes, random_problem, random_problem_dict

@@ -10,9 +10,9 @@ import pytest
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict, read, to_dict
 from crowdship_jax.formats.plans.reading import read_plan
-from crowdship_jax.formats.plans.writing import write_problem
+from crowdship_jax.formats.problems.writing import write_problem
 from crowdship_jax.model.checker import BrokenPlan
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.plan import make_plan
 from crowdship_jax.runtime.files import write_atomically
 from tests.formats.sheets import COURIERS, REQUESTS, content, write_folder
 from tests.formats.test_times import NIGHTS, day

@@ -5,7 +5,7 @@ import pytest
 
 from crowdship_jax.formats import from_dict
 from crowdship_jax.model import checker
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.plan import make_plan
 from tests.helpers import Oracle, random_problem
 
 

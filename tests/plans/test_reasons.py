@@ -3,7 +3,7 @@ import math
 import pytest
 
 from crowdship_jax.formats import from_dict
-from crowdship_jax.model.plan import make_plan
+from crowdship_jax.plan import make_plan
 from tests.helpers import Oracle, greedy_routes, insertions, random_problem
 
 

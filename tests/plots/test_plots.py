@@ -6,8 +6,8 @@ import pytest
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict
-from crowdship_jax.model.plan import make_plan
-from crowdship_jax.plots.plan import _embed
+from crowdship_jax.model.travel import MatrixTravel
+from crowdship_jax.plan import make_plan
 from crowdship_jax.plots.training import plot_training
 from tests.helpers import greedy_routes, random_problem, random_problem_dict
 
@@ -44,7 +44,7 @@ def test_the_sketch_of_a_matrix_keeps_flat_distances():
         return np.linalg.norm(points[:, None] - points, axis=-1)
 
     minutes = apart(np.random.default_rng(0).uniform(0, 30, (12, 2)))
-    assert apart(_embed(minutes, np.arange(12), landmarks=5)) == pytest.approx(minutes)
+    assert apart(MatrixTravel(minutes).points(np.arange(12))) == pytest.approx(minutes, abs=1e-6)
 
 
 def test_curves_of_a_run_that_was_killed_in_the_middle_of_a_line(tmp_path):

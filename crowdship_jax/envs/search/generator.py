@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from crowdship_jax.model.fields import DEFAULTS
 from crowdship_jax.routing.instance import NEVER, Instance
 
 CLUSTERS = 8
-BACKUP_PACE, BACKUP_PAY = 3.0, 1.13  # section 4.1.1
+BACKUP_PACE, BACKUP_PAY = 60 / DEFAULTS["backup_speed"], DEFAULTS["backup_pay"]
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ class MixedGenerator:
             end=end,
             capacity=jnp.full(fleet, capacity, jnp.float32),
             pace=pace,
-            pay=jnp.full(fleet, 0.17, jnp.float32),
+            pay=jnp.full(fleet, DEFAULTS["pay"], jnp.float32),
             fixed_cost=jnp.full(fleet, chance(0.15) * between(1, 8)),
             curvature=jnp.float32(0),
             time_tolerance=jnp.float32(3e-4),

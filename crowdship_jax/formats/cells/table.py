@@ -10,8 +10,8 @@ from typing import Any
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.sheets import Row, Sheet
+from crowdship_jax.formats.cells.words import squash
 from crowdship_jax.formats.faults import Faults, quote, warn
-from crowdship_jax.formats.problems.columns import squash
 
 SUMS = ("total", "totals", "sum", "grandtotal", "subtotal")
 

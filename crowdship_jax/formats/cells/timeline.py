@@ -6,13 +6,13 @@ from collections import Counter
 from datetime import date, datetime, time, timedelta
 
 from crowdship_jax.formats.cells.times import Time
-from crowdship_jax.formats.faults import Faults, Field, warn
+from crowdship_jax.formats.faults import Faults, KeyPath, warn
 from crowdship_jax.model.clock import DAY, Clock
 
 LONGEST_NIGHT_WINDOW = 12 * 60  # 10:00 to 09:00 is a slip of the pen, not 23 hours
 PAUSE = 4 * 60  # with nothing going on for this long, the night is over
 
-Window = tuple[Field, Field]
+Window = tuple[KeyPath, KeyPath]
 
 
 class Timeline:
@@ -20,7 +20,7 @@ class Timeline:
 
     def __init__(
         self,
-        times: dict[Field, Time],
+        times: dict[KeyPath, Time],
         windows: list[Window],
         faults: Faults,
         date_order: str | None = None,
@@ -62,11 +62,11 @@ class Timeline:
                     "are a spreadsheet's fractions of a day, format the cells as times."
                 )
 
-    def _refuse(self, field: Field, message: str) -> None:
+    def _refuse(self, field: KeyPath, message: str) -> None:
         self.faults.add(field, message)
         self.times.pop(field, None)
 
-    def _place_dates(self, dated: list[Field], date_order: str | None) -> None:
+    def _place_dates(self, dated: list[KeyPath], date_order: str | None) -> None:
         date_order = date_order or self._order_by_other_dates(dated)
         days = self._read_dates(dated, date_order)
         zoned = [field for field in dated if self.times[field].zone]
@@ -93,7 +93,7 @@ class Timeline:
         is_known = date_order or not self._is_ambiguous(dated)
         self.clock = Clock("date", zero) if is_known else Clock("24h")
 
-    def _order_by_other_dates(self, dated: list[Field]) -> str | None:
+    def _order_by_other_dates(self, dated: list[KeyPath]) -> str | None:
         """Beside 2026-03-02, the date 02/03/2026 is that day and not one a month earlier."""
         times = [self.times[field] for field in dated]
         if not any(entry.dmy == entry.mdy for entry in times):
@@ -106,11 +106,11 @@ class Timeline:
         ]
         return near[0] if len(near) == 1 else None
 
-    def _is_ambiguous(self, dated: list[Field]) -> bool:
+    def _is_ambiguous(self, dated: list[KeyPath]) -> bool:
         readings = {(self.times[field].dmy, self.times[field].mdy) for field in dated}
         return all(map(all, readings)) and any(dmy != mdy for dmy, mdy in readings)
 
-    def _read_dates(self, dated: list[Field], date_order: str | None) -> dict[Field, date]:
+    def _read_dates(self, dated: list[KeyPath], date_order: str | None) -> dict[KeyPath, date]:
         readings = {
             order: {field: getattr(self.times[field], order) for field in dated}
             for order in ([date_order] if date_order else ["dmy", "mdy"])
@@ -129,7 +129,7 @@ class Timeline:
             warn(f"{self.faults.locate(field)}: {doubt}, so the plan shows no date. {remedy}")
         return days if all(days.values()) else {}
 
-    def _place_clock_times(self, windows: list[Window], dated: list[Field]) -> None:
+    def _place_clock_times(self, windows: list[Window], dated: list[KeyPath]) -> None:
         """Move the times that lie after midnight to the next day."""
         minutes = self.minutes
         loose = {

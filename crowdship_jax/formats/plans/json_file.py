@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from crowdship_jax.formats.problems.validation import VERSION
+from crowdship_jax.formats.versions import version_for
 from crowdship_jax.model.clock import Clock
-from crowdship_jax.model.plan import Itinerary, Plan, Visit
+from crowdship_jax.model.plan import CheckedPlan, Itinerary, Visit
 from crowdship_jax.model.reasons import Leftover
 
 
-def plan_to_dict(plan: Plan) -> dict[str, Any]:
+def plan_to_dict(plan: CheckedPlan) -> dict[str, Any]:
     clock = plan.problem.clock
     return {
-        "version": VERSION,
+        "version": version_for(has_rules=bool(plan.problem.features)),
         "problem": plan.problem.name,
         "cost": round(plan.cost, 6),
         "method": plan.method,
@@ -33,7 +33,7 @@ def plan_to_dict(plan: Plan) -> dict[str, Any]:
     }
 
 
-def plan_to_geojson(plan: Plan) -> dict[str, Any]:
+def plan_to_geojson(plan: CheckedPlan) -> dict[str, Any]:
     """A line for each route and each backup request, and a point for each stop."""
     problem, features = plan.problem, []
 

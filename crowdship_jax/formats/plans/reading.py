@@ -21,13 +21,13 @@ from crowdship_jax.formats.cells.sheets import (
 )
 from crowdship_jax.formats.cells.table import heading_test, read_table
 from crowdship_jax.formats.cells.text import decode, parse_json, read_bytes
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest, warn
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems import li_lim
 from crowdship_jax.formats.problems.json_file import locate_key
-from crowdship_jax.formats.problems.validation import check_version
+from crowdship_jax.formats.versions import check_version
 from crowdship_jax.model import checker
-from crowdship_jax.model.plan import Plan, make_plan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.plan import Plan, make_plan
 
 COST_TOLERANCE = 0.01
 MAX_ROWS = 4 * limits.MAX_REQUESTS
@@ -139,7 +139,7 @@ def _from_json(data: Any, source: str) -> StatedPlan:
     faults, stated = Faults(partial(locate_key, source, data)), StatedPlan()
     check_version(data, faults)
 
-    def get(entry: object, path: Field, key: str, kinds: Any, *, needed: bool = True) -> Any:
+    def get(entry: object, path: KeyPath, key: str, kinds: Any, *, needed: bool = True) -> Any:
         """A plan holds much that is only for its reader, so other keys are let be."""
         if not isinstance(entry, Mapping):
             faults.add(path, f"{quote(entry)} is not an object. Give one with {key!r}.")

@@ -1,8 +1,7 @@
-"""Writing plans and problems in the format that the path's extension asks for."""
+"""Writing a plan in the format that the path's extension asks for."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable
 from pathlib import Path
 
@@ -11,15 +10,12 @@ from crowdship_jax.formats.cells.sheets import csv_bytes, workbook_bytes
 from crowdship_jax.formats.cells.text import dump_json
 from crowdship_jax.formats.plans.json_file import plan_to_dict, plan_to_geojson
 from crowdship_jax.formats.plans.manifest import manifest_rows
-from crowdship_jax.formats.problems.folders import find_roles, list_folder
-from crowdship_jax.formats.problems.json_file import to_dict
 from crowdship_jax.formats.problems.li_lim import solution_text
-from crowdship_jax.formats.problems.sheet_writing import problem_sheets
-from crowdship_jax.model.plan import Plan
+from crowdship_jax.model.plan import CheckedPlan
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.runtime.files import write_atomically
 
-PLAN_WRITERS: dict[str, Callable[[Plan], str | bytes]] = {
+PLAN_WRITERS: dict[str, Callable[[CheckedPlan], str | bytes]] = {
     ".json": lambda plan: dump_json(plan_to_dict(plan)),
     ".csv": lambda plan: csv_bytes(manifest_rows(plan)),
     ".xlsx": lambda plan: workbook_bytes({"manifest": manifest_rows(plan)}),
@@ -28,7 +24,7 @@ PLAN_WRITERS: dict[str, Callable[[Plan], str | bytes]] = {
 }
 
 
-def plan_writer(problem: Problem, path: str | Path) -> Callable[[Plan], str | bytes]:
+def plan_writer(problem: Problem, path: str | Path) -> Callable[[CheckedPlan], str | bytes]:
     """Raises if this problem's plan cannot go to such a file. No extension means JSON."""
     suffix = Path(path).suffix.lower() or ".json"
     if suffix not in PLAN_WRITERS:
@@ -41,25 +37,5 @@ def plan_writer(problem: Problem, path: str | Path) -> Callable[[Plan], str | by
     return PLAN_WRITERS[suffix]
 
 
-def write_plan(plan: Plan, path: str | Path) -> None:
+def write_plan(plan: CheckedPlan, path: str | Path) -> None:
     write_atomically(path, plan_writer(plan.problem, path)(plan))
-
-
-def write_problem(problem: Problem, path: str | Path) -> None:
-    """As .json, as an .xlsx workbook, or else as a folder of CSV files."""
-    path = Path(path)
-    if path.suffix.lower() == ".json":
-        write_atomically(path, dump_json(to_dict(problem)))
-        return
-    sheets = problem_sheets(problem)
-    if path.suffix.lower() == ".xlsx":
-        write_atomically(path, workbook_bytes(sheets))
-        return
-    there = find_roles(file.stem for file in list_folder(path)) if os.path.isdir(path) else {}
-    if "matrix" in there and "matrix" not in sheets:
-        raise CrowdshipError(
-            f"{path}: it holds another problem's matrix, which would be read with this one. "
-            "Delete that, or choose another folder."
-        )
-    for name, rows in sheets.items():
-        write_atomically(path / f"{name}.csv", csv_bytes(rows))

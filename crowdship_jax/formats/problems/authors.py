@@ -8,7 +8,7 @@ from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell, to_float
 from crowdship_jax.formats.cells.sheets import Sheet
 from crowdship_jax.formats.cells.table import heading_test, read_table
-from crowdship_jax.formats.faults import Faults, Field
+from crowdship_jax.formats.faults import Faults, KeyPath
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.model.problem import Problem
@@ -47,7 +47,7 @@ def read_authors_sheet(sheet: Sheet, options: Options, name: str) -> Problem:
         faults.add(table.source, "some pickups have no delivery. Is the sheet truncated?")
     faults.raise_if_any()
 
-    def locate(field: Field) -> str:
+    def locate(field: KeyPath) -> str:
         if len(field) < 2 or field[0] not in ("requests", "couriers"):
             return f"{table.source}, {' '.join(map(str, field))}"
         offset = 2 * count if field[0] == "couriers" else count * ("delivery" in field)

@@ -2,50 +2,39 @@
 
 from __future__ import annotations
 
-import re
-import unicodedata
 from itertools import product
 from typing import NamedTuple
 
-from crowdship_jax.formats.faults import Field
+from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.faults import KeyPath
+from crowdship_jax.model.fields import FIELDS, STOP_TYPES, Field
 
 AXES = {"x": "x xcoord", "y": "y ycoord", "lon": "lon lng long longitude", "lat": "lat latitude"}
 PLACE = "place location node index idx"
 PICKUP = "pickup pick pu from origin source collection collect sender restaurant store"
 DELIVERY = "delivery dropoff drop to destination dest customer recipient"
-ORIGIN = "origin start from home current courier driver"
+ORIGIN = "origin start from home current courier driver on"
 DESTINATION = "destination dest end to finish"
-OPENS = "earliest ready open opens after start windowstart twstart"
-CLOSES = "latest due deadline close closes by before end windowend twend"
-SERVICE = "service servicetime serviceminutes servicemin duration"
+STOP_WORDS = {"pickup": "pickup collect", "delivery": "delivery dropoff"}
+TIME_ENDINGS = ("", "time", "at", "minutes", "min")
 
 
 class Column(NamedTuple):
-    kind: str  # id, place, number, time, or an axis: x, y, lon or lat
-    targets: tuple[Field, ...]  # where its value goes in a request or courier of the problem file
+    kind: str  # a field's kind, or id, place, or an axis: x, y, lon or lat
+    targets: tuple[KeyPath, ...]  # where its value goes in a request or courier of the problem file
     headings: tuple[str, ...]  # squashed
-
-
-def squash(heading: object) -> str:
-    """A heading without its case, spaces, punctuation or a remark in brackets."""
-    text = unicodedata.normalize("NFKC", str(heading)[:200]).casefold()
-    return re.sub(r"[\W_]", "", re.sub(r"[(\[].*[)\]]", "", text))
+    field: Field | None = None
 
 
 def _joined(first: str, second: str) -> str:
     return " ".join(f"{a}{b} {b}{a}" for a, b in product(first.split(), second.split()))
 
 
-def _column(kind: str, target: Field, headings: str) -> Column:
+def _column(kind: str, target: KeyPath, headings: str) -> Column:
     return Column(kind, (target,), tuple(headings.split()))
 
 
-def _time(target: Field, headings: str) -> Column:
-    endings = product(headings.split(), ("", "time", "at", "minutes", "min"))
-    return _column("time", target, " ".join(map("".join, endings)))
-
-
-def _location(name: str, target: Field, words: str, *, bare: bool = False) -> dict[str, Column]:
+def _location(name: str, target: KeyPath, words: str, *, bare: bool = False) -> dict[str, Column]:
     columns = {
         f"{name}_{axis}": _column(
             axis, (*target, int(axis in ("y", "lat"))), f"{_joined(words, ends)} {ends * bare}"
@@ -61,49 +50,51 @@ def _identifier(words: str) -> Column:
     return _column("id", ("id",), f"id {numbered} {words} ref reference name")
 
 
-# The plain name of a stop's field comes first, so that it is the one that is written.
+def _field_columns(field: Field) -> dict[str, Column]:
+    """A stop's field has a plain column and one for each stop. The first to fill it wins."""
+
+    def column(headings: str, *targets: KeyPath) -> Column:
+        endings = TIME_ENDINGS if field.kind == "time" else ("",)
+        return Column(
+            field.kind, targets, tuple(map("".join, product(headings.split(), endings))), field
+        )
+
+    headings = f"{squash(field.column)} {field.headings}"
+    if field.owner != "stop":
+        return {field.column: column(headings, (field.key,))}
+    plain = {field.column: column(headings, *((stop, field.key) for stop in field.stops))}
+    words = f"{squash(field.key)} {field.stop_headings}"
+    each = {
+        f"{stop}_{field.key}": column(_joined(STOP_WORDS[stop], words), (stop, field.key))
+        for stop in STOP_TYPES
+    }
+    return plain | each if len(field.stops) == 1 else each | plain
+
+
+def _columns_of(*owners: str) -> dict[str, Column]:
+    fields = (field for field in FIELDS.values() if field.owner in owners)
+    return {name: column for field in fields for name, column in _field_columns(field).items()}
+
+
 COLUMNS = {
     "requests": {
         "id": _identifier("request order job shipment parcel task"),
         **_location("pickup", ("pickup", "at"), PICKUP),
         **_location("delivery", ("delivery", "at"), DELIVERY),
-        "weight": _column(
-            "number", ("weight",), "weight weightkg weightlb weightlbs kg demand load size quantity"
-        ),
-        "ready": _time(("pickup", "earliest"), "ready readyfrom release earliest available"),
-        "due": _time(("delivery", "latest"), "due dueby deadline latest deliverby promised"),
-        "pickup_earliest": _time(("pickup", "earliest"), _joined("pickup collect", OPENS)),
-        "pickup_latest": _time(("pickup", "latest"), _joined("pickup collect", CLOSES)),
-        "delivery_earliest": _time(("delivery", "earliest"), _joined("delivery dropoff", OPENS)),
-        "delivery_latest": _time(("delivery", "latest"), _joined("delivery dropoff", CLOSES)),
-        "pickup_service": _column("number", ("pickup", "service"), _joined("pickup", SERVICE)),
-        "delivery_service": _column(
-            "number", ("delivery", "service"), _joined("delivery dropoff", SERVICE)
-        ),
-        "service": Column(
-            "number", (("pickup", "service"), ("delivery", "service")), tuple(SERVICE.split()[:-1])
-        ),
-        "backup_cost": _column("number", ("backup_cost",), "backupcost backupprice backup penalty"),
+        **_columns_of("request", "stop"),
     },
     "couriers": {
         "id": _identifier("courier driver rider vehicle crowdsourcee"),
         **_location("origin", ("origin",), ORIGIN, bare=True),
         **_location("destination", ("destination",), DESTINATION),
-        "start": _time(("start",), "start shiftstart availablefrom from on begin earliest"),
-        "end": _time(
-            ("end",), "end shiftend availableuntil availableto until to off finish latest"
-        ),
-        "capacity": _column(
-            "number",
-            ("capacity",),
-            "capacity capacitykg capacitylb capacitylbs maxload maxweight cap",
-        ),
-        "speed": _column("number", ("speed",), "speed speedkmh speedkph speedmph kmh kph mph"),
-        "pay": _column("number", ("pay",), "pay payperminute paypermin costperminute payrate rate"),
-        "fixed_cost": _column(
-            "number", ("fixed_cost",), "fixedcost fixed fixedfee fixedpay basepay"
-        ),
+        **_columns_of("courier"),
     },
+}
+# A plain column that stands for one stop's, as `ready` does for `pickup_earliest`.
+SAME_FIELD = {
+    field.column: f"{field.stops[0]}_{field.key}"
+    for field in FIELDS.values()
+    if len(field.stops) == 1
 }
 COLUMN_OF_HEADING = {
     table: {heading: name for name, column in columns.items() for heading in column.headings}

@@ -11,12 +11,13 @@ import numpy as np
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import to_float
 from crowdship_jax.formats.cells.times import Time, parse_time
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest
 from crowdship_jax.formats.problems.columns import COLUMNS
 
 REMARKS = ("name", "note", "notes", "comment", "remarks", "description")  # left unread
-SLOWEST = 0.001
 OTHER_SPELLINGS = {"mile": "mi", "miles": "mi", "kilometres": "km", "kilometers": "km"}
+
+Entries = list[tuple[KeyPath, dict[str, Any]]]  # objects of the problem file, and where they stand
 
 
 class Unreadable(dict):
@@ -30,16 +31,16 @@ def is_list(value: object) -> bool:
 class FieldReader:
     def __init__(self, faults: Faults, defaults: Mapping[str, Any] | None = None) -> None:
         self.faults = faults
-        self.defaults: dict[Field, dict[str, Any]] = {}  # by path, less the row's number
-        self.misspelt: set[Field] = set()
+        self.defaults: dict[KeyPath, dict[str, Any]] = {}  # by path, less the row's number
+        self.misspelt: set[KeyPath] = set()
         for table, columns in COLUMNS.items():
             for name, column in columns.items():
-                if defaults and name in defaults and column.kind in ("number", "time"):
+                if defaults and name in defaults and column.field:
                     for *part, key in column.targets:
                         fields = self.defaults.setdefault((table, *part), {})
                         fields.setdefault(str(key), defaults[name])
 
-    def entry(self, value: object, path: Field, keys: Sequence[str]) -> dict[str, Any]:
+    def entry(self, value: object, path: KeyPath, keys: Sequence[str]) -> dict[str, Any]:
         """An object with its keys in lower case, its nulls dropped and the user's defaults."""
         if not isinstance(value, Mapping):
             self.faults.add(path, f"{quote(value)} is not an object. Give {{{', '.join(keys)}}}.")
@@ -59,14 +60,15 @@ class FieldReader:
                 self.misspelt.update((*path, name) for name in meant)
         return self.defaults.get((*path[:1], *path[2:]), {}) | entry
 
-    def require(self, entry: dict[str, Any], path: Field, key: str, remedy: str) -> bool:
+    def require(self, entry: dict[str, Any], path: KeyPath, key: str, remedy: str) -> bool:
         is_reported = isinstance(entry, Unreadable) or (*path, key) in self.misspelt
         if key not in entry and not is_reported:
             self.faults.add((*path, key), f"missing. {remedy}")
         return key in entry
 
-    def part(self, entry: dict[str, Any], path: Field, key: str, keys: Sequence[str]) -> dict:
-        if self.require(entry, path, key, 'Add it, as in {"at": [0, 0]}.'):
+    def part(self, entry: dict[str, Any], path: KeyPath, key: str, keys: Sequence[str]) -> dict:
+        remedy = 'Add it, as in {"at": [0, 0]}. Only a parcel that is on_board lacks a stop.'
+        if self.require(entry, path, key, remedy):
             return self.entry(entry[key], (*path, key), keys)
         return Unreadable()
 
@@ -78,8 +80,8 @@ class FieldReader:
             self.faults.add((key,), f"{quote(value)} is not known. {suggest(word, choices)}")
         return word if word in choices else choices[0]
 
-    def _bounded(
-        self, value: object, field: Field, *, may_be_endless: bool = False
+    def bounded(
+        self, value: object, field: KeyPath, *, may_be_endless: bool = False
     ) -> float | None:
         try:
             number = to_float(value)
@@ -94,18 +96,7 @@ class FieldReader:
             return None
         return number
 
-    def number(self, entry: dict[str, Any], path: Field, key: str, default: float) -> float:
-        """An amount that cannot be negative."""
-        if key not in entry:
-            return float(default)
-        number = self._bounded(entry[key], (*path, key), may_be_endless=key == "capacity")
-        if number is not None and key == "speed" and number < SLOWEST:
-            self.faults.add((*path, key), f"{number:g} is no speed. Give a positive number.")
-        elif number is not None and number < 0:
-            self.faults.add((*path, key), f"{key} {number:g} is negative. Give 0 or more.")
-        return default if number is None else number
-
-    def time(self, entry: dict[str, Any], path: Field, key: str, *, is_end: bool) -> Time | None:
+    def time(self, entry: dict[str, Any], path: KeyPath, key: str, *, is_end: bool) -> Time | None:
         if key not in entry:
             return None
         try:
@@ -113,10 +104,10 @@ class FieldReader:
         except ValueError as error:
             self.faults.add((*path, key), str(error))
             return None
-        minutes = self._bounded(time.minutes, (*path, key), may_be_endless=is_end)
+        minutes = self.bounded(time.minutes, (*path, key), may_be_endless=is_end)
         return None if minutes is None or minutes == np.inf else time
 
-    def point(self, path: Field, entry: dict[str, Any], key: str, metric: str) -> list[float]:
+    def point(self, path: KeyPath, entry: dict[str, Any], key: str, metric: str) -> list[float]:
         shape = "[lon, lat]" if metric == "haversine" else "[x, y]"
         if not self.require(entry, path, key, f"Give {shape}."):
             return [0, 0]
@@ -129,7 +120,7 @@ class FieldReader:
             if value[axis] is None:
                 self.faults.add((*field, axis), "missing. Fill in the coordinate.")
             else:
-                point[axis] = self._bounded(value[axis], (*field, axis)) or 0.0
+                point[axis] = self.bounded(value[axis], (*field, axis)) or 0.0
         lon, lat = point
         if metric == "haversine" and abs(lat) > 90:
             remedy = "Check the decimal mark, or use x and y for a flat grid."
@@ -140,11 +131,11 @@ class FieldReader:
             self.faults.add((*field, 0), f"longitude {lon:.10g} is beyond ±180. Correct it.")
         return point
 
-    def index(self, path: Field, entry: dict[str, Any], key: str, size: int) -> int:
+    def index(self, path: KeyPath, entry: dict[str, Any], key: str, size: int) -> int:
         remedy = f"Give a row of the matrix, from 0 to {size - 1}."
         if not self.require(entry, path, key, remedy):
             return 0
-        number = self._bounded(entry[key], (*path, key))
+        number = self.bounded(entry[key], (*path, key))
         if number is not None and size and not (number.is_integer() and 0 <= number < size):
             self.faults.add((*path, key), f"{number:g} is not in the matrix. {remedy}")
         return int(number or 0)
@@ -191,7 +182,7 @@ class FieldReader:
         values = np.zeros(len(row))
         for column, cell in enumerate(row):
             field = ("minutes", index, column)
-            values[column] = self._bounded(cell, field, may_be_endless=True) or 0
+            values[column] = self.bounded(cell, field, may_be_endless=True) or 0
             if values[column] < 0:
                 self.faults.add(field, f"{cell} minutes is negative. Leave it empty for no road.")
         return values

@@ -9,8 +9,9 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.sheets import Sheet, csv_sheet, is_workbook, workbook_sheets
 from crowdship_jax.formats.cells.table import heading_test
 from crowdship_jax.formats.cells.text import decode, read_bytes
+from crowdship_jax.formats.cells.words import squash
 from crowdship_jax.formats.problems import settings
-from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING, squash
+from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING
 from crowdship_jax.formats.problems.headers import chosen_columns
 from crowdship_jax.formats.problems.options import Options
 

@@ -12,8 +12,8 @@ from crowdship_jax.formats.cells.numbers import NO_MARK, read_cell, to_float
 from crowdship_jax.formats.cells.sheets import cell_text, csv_sheet
 from crowdship_jax.formats.cells.table import Table, heading_test, read_table
 from crowdship_jax.formats.cells.text import read_text
-from crowdship_jax.formats.faults import Faults, Field, quote
-from crowdship_jax.formats.problems.columns import squash
+from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.folders import list_folder
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.validation import build_problem
@@ -66,6 +66,7 @@ def read_grubhub(folder: Path, options: Options, name: str) -> Problem:
         "requests": [
             {
                 "id": row["order"],
+                "placed": row["placement_time"],
                 "pickup": {
                     "at": kitchens[row["restaurant"]],
                     "earliest": row["ready_time"],
@@ -86,7 +87,7 @@ def read_grubhub(folder: Path, options: Options, name: str) -> Problem:
         ],
     }
 
-    def locate(field: Field) -> str:
+    def locate(field: KeyPath) -> str:
         if field[-1:] in (("speed",), ("service",)):
             return tables["instance_parameters"].source
         if len(field) < 2 or field[0] not in ("requests", "couriers"):

@@ -7,13 +7,13 @@ import re
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.sheets import Sheet
 from crowdship_jax.formats.cells.table import read_table
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest, warn
-from crowdship_jax.formats.problems.columns import AXES, COLUMN_OF_HEADING, COLUMNS, squash
+from crowdship_jax.formats.cells.words import is_yes, squash
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
+from crowdship_jax.formats.problems.columns import AXES, COLUMN_OF_HEADING, COLUMNS, SAME_FIELD
 from crowdship_jax.formats.problems.options import Options
 
 LOCATIONS = {"requests": ("pickup", "delivery"), "couriers": ("origin", "destination")}
 ROW_LIMITS = {"requests": limits.MAX_REQUESTS, "couriers": limits.MAX_COURIERS}
-SAME_FIELD = {"ready": "pickup_earliest", "due": "delivery_latest"}
 NOT_MINUTES = re.compile(r"[(\[](.*\W)?(s|secs?|seconds?|h|hrs?|hours?|km|mi|miles?)[)\]]")
 
 
@@ -37,6 +37,9 @@ class Headers:
                 sheets[key], COLUMN_OF_HEADING[key], faults, limit, chosen
             )
         self._check_chosen_columns()
+        default = options.defaults.get("on_board")
+        flags = self.tables["requests"].cells("on_board")
+        self.on_board = [is_yes(default if cell is None else cell) for cell in flags]
         self.axes = self._choose_axes(has_matrix)
         self.has_places = has_matrix and (self.has("pickup") or not self.axes)
         self._settle_columns()
@@ -48,9 +51,9 @@ class Headers:
     @property
     def is_one_window(self) -> bool:
         """`ready` and `due` are; the stops' own fields, as a problem file has them, are not."""
-        return not all(map(self.has, SAME_FIELD.values()))
+        return not (self.has(SAME_FIELD["ready"]) and self.has(SAME_FIELD["due"]))
 
-    def locate(self, field: Field) -> str:
+    def locate(self, field: KeyPath) -> str:
         key, target = str(field[0]), field[2:]
         table = self.tables[key]
         if len(field) == 1:
@@ -80,7 +83,7 @@ class Headers:
                         self.faults.add(
                             where, f"speeds are in {stated or unit} an hour. Convert them."
                         )
-                elif name.endswith(("service", "pay")) and NOT_MINUTES.search(heading):
+                elif name.endswith(("service", "pay", "late_cost")) and NOT_MINUTES.search(heading):
                     self.faults.add(where, "service is in minutes and pay per minute. Convert it.")
                 elif is_flat and re.search(r"[(\[](m|metres|meters|ft)[)\]]", heading):
                     self.faults.add(where, "x and y are in mi or km. Convert them.")
@@ -120,6 +123,8 @@ class Headers:
                     needed += names
                 for name in {end, *coordinates} - set(names):
                     table.position.pop(name, None)
+            if self.on_board and all(self.on_board):
+                needed = [name for name in needed if not name.startswith(("pickup", "backup"))]
             for name in needed:
                 if name not in table.position and name not in self.options.defaults:
                     table.missing(name, self.faults)

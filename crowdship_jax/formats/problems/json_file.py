@@ -8,9 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from crowdship_jax.formats.faults import Faults, Field, quote
+from crowdship_jax.formats.faults import Faults, KeyPath, quote
+from crowdship_jax.formats.problems.kinds import json_values
 from crowdship_jax.formats.problems.options import Options
-from crowdship_jax.formats.problems.validation import VERSION, build_problem
+from crowdship_jax.formats.problems.validation import build_problem
+from crowdship_jax.formats.versions import version_for
+from crowdship_jax.model.fields import fields_of
 from crowdship_jax.model.problem import Problem
 
 
@@ -23,7 +26,7 @@ def from_json(data: Any, source: str, options: Options, name: str) -> Problem:
     return build_problem(data, Faults(partial(locate_key, source, data)), options, name=name)
 
 
-def locate_key(source: str, data: Any, field: Field) -> str:
+def locate_key(source: str, data: Any, field: KeyPath) -> str:
     """Such as: day.json, requests[3].pickup.at (id 'r3')."""
     keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in field)
     rows = data.get(field[0]) if isinstance(data, Mapping) and len(field) > 1 else None
@@ -36,42 +39,39 @@ def locate_key(source: str, data: Any, field: Field) -> str:
 def to_dict(problem: Problem) -> dict[str, Any]:
     """The problem file's content. Times are minutes, and a limit that is not set is left out."""
     count, places = problem.num_requests, problem.places.tolist()
+    requests, stops, couriers = (_objects(problem, of) for of in ("request", "stop", "courier"))
+    on_board = problem.values("on_board")
 
-    def finite(index: int, **columns: np.ndarray) -> dict[str, float]:
-        values = {key: float(column[index]) for key, column in columns.items()}
-        return {key: value for key, value in values.items() if np.isfinite(value)}
-
-    def stop(node: int) -> dict[str, Any]:
-        times = finite(
-            node, earliest=problem.earliest, latest=problem.latest, service=problem.service
-        )
-        return {"at": places[node], **times}
+    def request(index: int) -> dict[str, Any]:
+        entry = {"id": problem.request_ids[index], **requests[index]}
+        if not on_board[index]:
+            entry["pickup"] = {"at": places[index], **stops[index]}
+        return entry | {"delivery": {"at": places[count + index], **stops[count + index]}}
 
     def courier(index: int) -> dict[str, Any]:
         entry = {"id": problem.courier_ids[index], "origin": places[problem.origin(index)]}
         if problem.has_destination[index]:
             entry["destination"] = places[problem.destination(index)]
-        entry |= finite(index, start=problem.start, end=problem.end, capacity=problem.capacity)
-        if problem.minutes is None:
-            entry |= finite(index, speed=problem.speed)
-        return entry | finite(index, pay=problem.pay, fixed_cost=problem.fixed_cost)
+        return entry | couriers[index]
 
-    data: dict[str, Any] = {"version": VERSION, "metric": problem.metric, "unit": problem.unit}
+    version = version_for(has_rules=bool(problem.rule_values))
+    data: dict[str, Any] = {"version": version, "metric": problem.metric, "unit": problem.unit}
     if problem.clock.form != "minutes":
         data["clock"] = problem.clock.zero.isoformat() if problem.clock.zero else problem.clock.form
-    if problem.minutes is None:
+    if problem.travel.has_coordinates:
         data["backup"] = vars(problem.backup) | {"depot": problem.backup.depot.tolist()}
-    data["requests"] = [
-        {
-            "id": name,
-            **finite(index, weight=problem.weight, backup_cost=problem.own_backup_cost),
-            "pickup": stop(index),
-            "delivery": stop(count + index),
-        }
-        for index, name in enumerate(problem.request_ids)
-    ]
-    data["couriers"] = [courier(index) for index in range(problem.num_couriers)]
+    data["requests"] = list(map(request, range(count)))
+    data["couriers"] = list(map(courier, range(problem.num_couriers)))
     if problem.minutes is not None:
         rows = problem.minutes.tolist()
         data["minutes"] = [[None if cell == np.inf else cell for cell in row] for row in rows]
     return data
+
+
+def _objects(problem: Problem, owner: str) -> list[dict[str, Any]]:
+    """The fields of each request, stop or courier."""
+    columns = {field.key: json_values(problem, field) for field in fields_of(owner)}
+    return [
+        {key: value for key, value in zip(columns, row, strict=True) if value is not None}
+        for row in zip(*columns.values(), strict=True)
+    ]

@@ -5,18 +5,16 @@ from __future__ import annotations
 import math
 import re
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import PLAIN
-from crowdship_jax.formats.faults import Faults, Field, quote
+from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.validation import build_problem
+from crowdship_jax.model.plan import CheckedPlan
 from crowdship_jax.model.problem import Problem
-
-if TYPE_CHECKING:
-    from crowdship_jax.model.plan import Plan
 
 # Serving a request adds at most its lone round trip while a vehicle is idle. A few times that
 # serves all even when the fleet is tight, and leaves float32 its digits for the distance.
@@ -56,7 +54,7 @@ def read_li_lim(text: str, source: str, options: Options, name: str) -> Problem:
         tour = [(task.x, task.y) for task in (depot, pickup, delivery, depot)]
         return sum(map(math.dist, tour, tour[1:]))
 
-    def locate(field: Field) -> str:
+    def locate(field: KeyPath) -> str:
         if field[:1] == ("requests",) and len(field) > 1:
             return f"{source}, line {pairs[int(field[1])]['delivery' in field].line}"
         return source
@@ -137,7 +135,7 @@ def solution_routes(text: str) -> list[list[str]]:
     return [match[1].split() for match in ROUTE.finditer(text)]
 
 
-def solution_text(plan: Plan) -> str:
+def solution_text(plan: CheckedPlan) -> str:
     numbers = plan.problem.task_numbers
     if not numbers or len(plan.unserved):
         raise CrowdshipError(

@@ -14,7 +14,7 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import decimal_marks, read_cell
 from crowdship_jax.formats.cells.sheets import HEADER_DEPTH, Sheet, cell_text
-from crowdship_jax.formats.faults import Faults, Field, quote
+from crowdship_jax.formats.faults import Faults, KeyPath, quote
 
 NO_ROAD = (None, "-", "null", "none", "x")
 
@@ -26,7 +26,7 @@ class Matrix:
     names: tuple[str, ...] = ()
     row_numbers: tuple[int, ...] = ()
 
-    def where(self, field: Field) -> str:
+    def where(self, field: KeyPath) -> str:
         if len(field) < 2:
             return self.source
         index = int(field[1])

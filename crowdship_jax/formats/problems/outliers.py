@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from crowdship_jax.formats.faults import Faults, Field, warn
+from crowdship_jax.formats.faults import Faults, KeyPath, warn
 from crowdship_jax.model.problem import Problem
 
 FAR = 12  # times the median distance from the middle
 MAX_WARNINGS = 10
 
 
-def warn_of_far_points(problem: Problem, fields: list[Field], faults: Faults) -> None:
+def warn_of_far_points(problem: Problem, fields: list[KeyPath], faults: Faults) -> None:
     """`fields` names each node and then, if it was given, the backup depot."""
     points = np.vstack([problem.places, problem.backup.depot])[: len(fields)]
     distinct = np.unique(points, axis=0)
@@ -22,6 +22,7 @@ def warn_of_far_points(problem: Problem, fields: list[Field], faults: Faults) ->
         middle[0] = np.median(distinct[:, 0] % 360)
     reach = FAR * np.median(problem.between(distinct, middle))
     distance = problem.between(points, middle)
+    distance[np.flatnonzero(problem.values("on_board"))] = 0  # these pickups repeat an origin
     far = {fields[index]: index for index in np.flatnonzero(distance > reach)}
     for field, index in list(far.items())[:MAX_WARNINGS]:
         is_swapped = problem.between(points[index, ::-1], middle) <= reach

@@ -8,15 +8,16 @@ from typing import Any
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell
 from crowdship_jax.formats.cells.sheets import Sheet
 from crowdship_jax.formats.cells.table import read_table
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest
-from crowdship_jax.formats.problems.columns import squash
+from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest
+from crowdship_jax.model.fields import BACKUP
 
 HEADINGS = {"setting": "setting", "key": "setting", "value": "value"}
-SETTINGS: dict[str, Field] = {
+SETTINGS: dict[str, KeyPath] = {
     "version": ("version",),
     "metric": ("metric",),
     "unit": ("unit",),
-    **{f"backup_{key}": ("backup", key) for key in ("speed", "pay", "service")},
+    **{spec.name: ("backup", spec.key) for spec in BACKUP},
     **{f"backup_depot_{axis}": ("backup", "depot", 0) for axis in ("x", "lon")},
     **{f"backup_depot_{axis}": ("backup", "depot", 1) for axis in ("y", "lat")},
 }
@@ -25,7 +26,7 @@ SETTINGS: dict[str, Field] = {
 @dataclass(frozen=True)
 class Settings:
     data: dict[str, Any] = field(default_factory=dict)  # as in the problem file
-    where: dict[Field, str] = field(default_factory=dict)
+    where: dict[KeyPath, str] = field(default_factory=dict)
 
 
 def read_settings(sheet: Sheet, faults: Faults) -> Settings:

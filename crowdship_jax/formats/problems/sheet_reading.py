@@ -5,14 +5,16 @@ from __future__ import annotations
 import re
 from collections.abc import Set
 from dataclasses import replace
+from itertools import compress
 from typing import Any
 
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, decimal_marks, read_cell
 from crowdship_jax.formats.cells.sheets import Sheet, cell_text
 from crowdship_jax.formats.cells.table import Table
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest, warn
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.columns import AXES, COLUMNS
 from crowdship_jax.formats.problems.headers import LOCATIONS, Headers
+from crowdship_jax.formats.problems.kinds import KINDS
 from crowdship_jax.formats.problems.matrix import Matrix, place_name, read_matrix
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.settings import Settings, read_settings
@@ -65,7 +67,7 @@ class _Reader:
             data, self.faults, options, name=self.name, due_follows_ready=self.layout.is_one_window
         )
 
-    def _locate(self, field: Field) -> str:
+    def _locate(self, field: KeyPath) -> str:
         if field and field[0] in self.tables:
             return self.layout.locate(field)
         if field[:1] == ("minutes",):
@@ -74,9 +76,17 @@ class _Reader:
         return self.settings.where.get(field[:2], flag)
 
     def _entries(self, key: str) -> list[dict[str, Any]]:
-        table, kinds = self.tables[key], ("number", "time", *self.layout.axes)
-        names = [name for name, column in COLUMNS[key].items() if column.kind in kinds]
-        marks = {name: decimal_marks(table.cells(name)) for name in names}
+        table = self.tables[key]
+        columns = {
+            name: column
+            for name, column in COLUMNS[key].items()
+            if column.kind in self.layout.axes or (column.field and name in table.position)
+        }
+        marks = {
+            name: decimal_marks(table.cells(name))
+            for name, column in columns.items()
+            if not column.field or KINDS[column.kind].is_numeric
+        }
         usual = set().union(*marks.values()) or ({","} if table.delimiter == ";" else set())
         ids = table.cells("id") if "id" in table.position else range(len(table.rows))
         entries: list[dict[str, Any]] = [
@@ -84,13 +94,17 @@ class _Reader:
             | ({"pickup": {}, "delivery": {}} if key == "requests" else {})
             for cell in ids
         ]
-        for name in names:
-            column = COLUMNS[key][name]
-            known = EITHER_MARK if column.kind in ("lon", "lat") else marks[name] or usual
-            values = self._values(table, name, column.kind, known)
+        for name, column in columns.items():
+            values = table.cells(name)
+            if name in marks:
+                known = EITHER_MARK if column.kind in ("lon", "lat") else marks[name] or usual
+                values = self._values(table, name, column.kind, known)
             for entry, value in zip(entries, values, strict=True):
                 for target in column.targets:
                     _put(entry, target, value)
+        if key == "requests":
+            for entry in compress(entries, self.layout.on_board):
+                del entry["pickup"]  # it lies in the past, whatever the row says of it
         if "weight" in table.position and "weight" not in self.options.defaults:
             empty = [index for index, cell in enumerate(table.cells("weight")) if cell is None]
             if empty:
@@ -126,7 +140,8 @@ class _Reader:
             flat = data | {"metric": None} if data.get("metric") == "matrix" else data
             costs = self._build(flat, self.options).backup_cost.tolist()
             for request, cost in zip(data["requests"], costs, strict=True):
-                request["backup_cost"] = cost
+                if "pickup" in request:
+                    request["backup_cost"] = cost
         elif not self.layout.has("backup_cost"):
             options = replace(options, defaults={**options.defaults, "backup_cost": 0})
         if self.layout.has_places:
@@ -142,6 +157,8 @@ class _Reader:
         table, rows = self.tables[key], {place: row for row, place in enumerate(matrix.names)}
         is_reported = name not in table.position and name != "destination"
         for index, cell in enumerate(table.cells(name)):
+            if key == "requests" and name not in entries[index]:
+                continue
             place = self.options.defaults.get(name) if cell is None else cell
             if place is not None and rows:
                 if (text := place_name(place)) not in rows:
@@ -154,7 +171,12 @@ class _Reader:
             entry[field] = 0 if place is None and is_reported else place
 
     def _place_by_order(self, data: dict[str, Any], matrix: Matrix) -> None:
-        spots = [(row[end], "at") for end in LOCATIONS["requests"] for row in data["requests"]]
+        spots = [
+            (row[end], "at")
+            for end in LOCATIONS["requests"]
+            for row in data["requests"]
+            if end in row
+        ]
         for end in LOCATIONS["couriers"]:
             spots += [(row, end) for row in data["couriers"] if end in row]
         for index, (entry, key) in enumerate(spots):
@@ -172,7 +194,7 @@ class _Reader:
             )
 
 
-def _put(entry: dict[Any, Any], target: Field, value: object) -> None:
+def _put(entry: dict[Any, Any], target: KeyPath, value: object) -> None:
     """The first column to fill a field keeps it. A point that is needed shows its empty halves."""
     *path, last = target
     if value is None and (isinstance(last, str) or path == ["destination"]):

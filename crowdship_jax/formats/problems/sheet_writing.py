@@ -6,82 +6,90 @@ from typing import Any
 
 import numpy as np
 
-from crowdship_jax.formats.problems.validation import VERSION
+from crowdship_jax.formats.problems.columns import COLUMNS, SAME_FIELD
+from crowdship_jax.formats.problems.kinds import KINDS, json_values
+from crowdship_jax.formats.versions import version_for
+from crowdship_jax.model.fields import BACKUP, STOP_TYPES, Field
 from crowdship_jax.model.problem import Problem
 
 
-def place_cells(problem: Problem, node: int | None, prefix: str = "") -> dict[str, Any]:
-    """Where a node is, by column; empty cells for None."""
-    if problem.minutes is not None:
-        names = problem.place_names or range(len(problem.minutes))
-        return {prefix or "place": None if node is None else names[problem.places[node]]}
-    axes = {"lat": 1, "lon": 0} if problem.metric == "haversine" else {"x": 0, "y": 1}
-    return {
-        f"{prefix}_{name}".lstrip("_"): None if node is None else float(problem.places[node, axis])
-        for name, axis in axes.items()
-    }
+def place_cells(problem: Problem, place: Any, prefix: str = "") -> dict[str, Any]:
+    """A place by column; empty cells for None."""
+    cells = problem.travel.cells(place).items()
+    return {f"{prefix}_{axis}".strip("_") or "place": cell for axis, cell in cells}
 
 
 def problem_sheets(problem: Problem) -> dict[str, list[list[Any]]]:
     count, couriers = problem.num_requests, np.arange(problem.num_couriers)
 
-    def places(prefix: str, nodes: Any) -> dict[str, list[Any]]:
-        rows = [place_cells(problem, node, prefix) for node in nodes]
+    def places(prefix: str, nodes: np.ndarray, exists: Any = True) -> dict[str, list[Any]]:
+        spots = zip(problem.places[nodes], np.broadcast_to(exists, len(nodes)), strict=True)
+        rows = [place_cells(problem, at if is_there else None, prefix) for at, is_there in spots]
         return {key: [row[key] for row in rows] for key in place_cells(problem, None, prefix)}
 
-    def numbers(values: np.ndarray) -> list[Any]:
-        return [value if np.isfinite(value) else None for value in values.tolist()]
-
-    def times(values: np.ndarray, default: float) -> list[Any]:
-        return [
-            None if time == default else problem.clock.write(time, exact=True) for time in values
-        ]
-
-    # With dates, minute 0 is found again only if the times that lie there are written.
-    opening = np.nan if problem.clock.zero else 0
-    # `ready` and `due` make one window, which must not end before it starts.
-    is_hopeless = (problem.latest[count:] < problem.earliest[:count]).any()
-    ready, due = ("pickup_earliest", "delivery_latest") if is_hopeless else ("ready", "due")
-    homes = [problem.destination(one) if problem.has_destination[one] else None for one in couriers]
     requests = {
         "id": list(problem.request_ids),
-        **places("pickup", range(count)),
-        **places("delivery", range(count, 2 * count)),
-        "weight": numbers(problem.weight),
-        ready: times(problem.earliest[:count], opening),
-        due: times(problem.latest[count:], np.inf),
-        "pickup_latest": times(problem.latest[:count], np.inf),
-        "delivery_earliest": times(problem.earliest[count:], 0),
-        "pickup_service": numbers(problem.service[:count]),
-        "delivery_service": numbers(problem.service[count:]),
-        "backup_cost": numbers(problem.own_backup_cost),
+        **places("pickup", np.arange(count), ~problem.values("on_board")),
+        **places("delivery", np.arange(count, 2 * count)),
+        **_field_columns(problem, "requests"),
     }
     fleet = {
         "id": list(problem.courier_ids),
         **places("origin", problem.origin(couriers)),
-        **places("destination", homes),
-        "start": times(problem.start, opening),
-        "end": times(problem.end, np.inf),
-        "capacity": numbers(problem.capacity),
-        **({"speed": numbers(problem.speed)} if problem.minutes is None else {}),
-        "pay": numbers(problem.pay),
-        "fixed_cost": numbers(problem.fixed_cost),
+        **places("destination", problem.destination(couriers), problem.has_destination),
+        **_field_columns(problem, "couriers"),
     }
-    settings: dict[str, Any] = {"version": VERSION, "metric": problem.metric, "unit": problem.unit}
     sheets = {"requests": _rows(requests), "couriers": _rows(fleet)}
-    if problem.minutes is None:
-        axes = ("lon", "lat") if problem.metric == "haversine" else ("x", "y")
-        for axis, value in zip(axes, problem.backup.depot.tolist(), strict=True):
+    if problem.minutes is not None:
+        sheets["matrix"] = _matrix_rows(problem.minutes, problem.place_names)
+    return sheets | {"settings": [["setting", "value"], *map(list, _settings(problem).items())]}
+
+
+def _field_columns(problem: Problem, table: str) -> dict[str, list[Any]]:
+    """One column for each field, or for each stop of it; the plain names come first."""
+    count = problem.num_requests
+    # `ready` and `due` make one window, which must not end before it starts.
+    is_hopeless = (problem.latest[count:] < problem.stated("earliest")[:count]).any()
+    unwritten = SAME_FIELD.keys() if is_hopeless else SAME_FIELD.values()
+    columns = {}
+    for name, column in COLUMNS[table].items():
+        if column.field and len(column.targets) == 1 and name not in unwritten:
+            columns[name] = _cells(problem, column.field, str(column.targets[0][0]))
+    return dict(sorted(columns.items(), key=lambda pair: pair[0].startswith(STOP_TYPES)))
+
+
+def _cells(problem: Problem, field: Field, stop: str) -> list[Any]:
+    values, count = json_values(problem, field), problem.num_requests
+    if field.owner == "stop" and stop == "pickup":
+        is_past = problem.values("on_board")
+        values = [None if is_past[index] else values[index] for index in range(count)]
+    elif field.owner == "stop":
+        values = values[count:]
+    # With dates, minute 0 is found again only if the times that lie there are written.
+    marks_zero = problem.clock.zero and (field.owner != "stop" or stop in field.stops)
+    blank = field.default if field.kind == "time" and not marks_zero else None
+    write = KINDS[field.kind].to_cell
+    return [None if value in (None, blank) else write(problem, value) for value in values]
+
+
+def _settings(problem: Problem) -> dict[str, Any]:
+    version = version_for(has_rules=bool(problem.rule_values))
+    settings: dict[str, Any] = {"version": version, "metric": problem.metric, "unit": problem.unit}
+    if problem.travel.has_coordinates:
+        for axis, value in zip(problem.travel.axes, problem.backup.depot.tolist(), strict=True):
             settings[f"backup_depot_{axis}"] = value
-        for key in ("speed", "pay", "service"):
-            settings[f"backup_{key}"] = getattr(problem.backup, key)
-    else:
-        names = problem.place_names or range(len(problem.minutes))
-        named = zip(names, problem.minutes, strict=True)
-        sheets["matrix"] = [["from", *names], *([name, *numbers(row)] for name, row in named)]
-        for place in np.flatnonzero(np.isinf(problem.minutes.diagonal())):
-            sheets["matrix"][place + 1][place + 1] = "inf"  # an empty cell there reads as 0
-    return sheets | {"settings": [["setting", "value"], *map(list, settings.items())]}
+        settings |= {field.name: getattr(problem.backup, field.key) for field in BACKUP}
+    return settings
+
+
+def _matrix_rows(minutes: np.ndarray, place_names: tuple[str, ...]) -> list[list[Any]]:
+    names = place_names or range(len(minutes))
+    rows = [["from", *names]]
+    for place, name in enumerate(names):
+        rows.append([name, *(None if cell == np.inf else cell for cell in minutes[place].tolist())])
+        if rows[-1][place + 1] is None:
+            rows[-1][place + 1] = "inf"  # an empty cell there reads as 0
+    return rows
 
 
 def _rows(columns: dict[str, list[Any]]) -> list[list[Any]]:

@@ -4,36 +4,41 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from datetime import datetime
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.cells.timeline import Timeline, Window
-from crowdship_jax.formats.faults import Faults, Field, quote, suggest
-from crowdship_jax.formats.problems.field_reader import FieldReader
+from crowdship_jax.formats.cells.words import is_yes
+from crowdship_jax.formats.faults import Faults, KeyPath, quote
+from crowdship_jax.formats.problems.field_reader import Entries, FieldReader, Unreadable
+from crowdship_jax.formats.problems.kinds import ValueReader, is_name
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.outliers import warn_of_far_points
-from crowdship_jax.model.clock import Clock
-from crowdship_jax.model.problem import Backup, Problem
+from crowdship_jax.formats.problems.problem_times import check_windows, read_timeline
+from crowdship_jax.formats.problems.rule_checks import check_bags, warn_of_idle_fields
+from crowdship_jax.formats.versions import check_version
+from crowdship_jax.model.fields import BACKUP, BASIC, FIELDS, MILE, OPTIONAL, STOP_TYPES, fields_of
+from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.travel import METRICS, Backup
 
-VERSION = 1
-METRICS = ("euclidean", "manhattan", "haversine", "matrix")
-MILE = {"mi": 1.0, "km": 1.609344}
+FILE_KEYS = ("version", "metric", "unit", "clock", "minutes", "backup", "requests", "couriers")
 KEYS = {
-    "file": ("version", "metric", "unit", "clock", "minutes", "backup", "requests", "couriers"),
-    "backup": ("depot", "speed", "pay", "service"),
-    "request": ("id", "pickup", "delivery", "weight", "backup_cost"),
-    "stop": ("at", "earliest", "latest", "service"),
-    "courier": (
-        *("id", "origin", "destination", "start", "end"),
-        *("capacity", "speed", "pay", "fixed_cost"),
-    ),
+    owner: (*keys, *(field.key for field in fields_of(owner)))
+    for owner, keys in {
+        "backup": ("depot",),
+        "request": ("id", *STOP_TYPES),
+        "stop": ("at",),
+        "courier": ("id", "origin", "destination"),
+    }.items()
 }
 UNPRINTABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
-Entries = list[tuple[Field, dict[str, Any]]]
+
+class _Places(NamedTuple):
+    nodes: np.ndarray
+    depot: np.ndarray
+    paths: list[KeyPath]  # of each node, and then of the depot if it was given
 
 
 def build_problem(
@@ -53,79 +58,100 @@ def build_problem(
     metric = reader.choice(top, "metric", METRICS)
     unit = reader.choice(top, "unit", tuple(MILE))
     minutes = reader.matrix(top, is_needed=metric == "matrix")
-    requests = _entries(reader, top, "requests", limits.MAX_REQUESTS)
-    couriers = _entries(reader, top, "couriers", limits.MAX_COURIERS)
+    entries = _owners(reader, top, options)
     if "minutes" in top and metric != "matrix":
         faults.raise_if_any()  # every place would be reported too
-    stops: Entries = [
-        ((*path, kind), reader.part(request, path, kind, KEYS["stop"]))
-        for kind in ("pickup", "delivery")
+    places = (
+        _points(reader, entries, metric) if minutes is None else _rows(reader, entries, minutes)
+    )
+    timeline = read_timeline(reader, top, entries, options.date_order)
+    request_ids, courier_ids = _ids(reader, entries["request"]), _ids(reader, entries["courier"])
+    read = ValueReader(reader, unit, timeline.minutes, courier_ids)
+    values = {field.name: read.column(field, entries[field.owner]) for field in FIELDS.values()}
+    with_bags = set(values["courier"][values["on_board"]].tolist())
+    check_windows(timeline, entries, due_follows_ready=due_follows_ready, with_bags=with_bags)
+    faults.raise_if_any()
+
+    problem = Problem(
+        request_ids=request_ids,
+        courier_ids=courier_ids,
+        metric=metric,
+        unit=unit,
+        places=places.nodes,
+        minutes=minutes,
+        has_destination=np.array(["destination" in one for _, one in entries["courier"]], bool),
+        backup=Backup(places.depot, **{f.key: float(values[f.name][0]) for f in BACKUP}),
+        name=name,
+        clock=timeline.clock,
+        notes=tuple(timeline.notes),
+        rule_values={field.name: values[field.name] for field in OPTIONAL},
+        **{field.name: values[field.name] for field in BASIC},  # type: ignore[arg-type]
+    )
+    check_bags(problem, faults)
+    warn_of_idle_fields(problem, entries, faults)
+    if problem.travel.has_coordinates:
+        warn_of_far_points(problem, places.paths, faults)
+    return problem
+
+
+def _owners(reader: FieldReader, top: dict[str, Any], options: Options) -> dict[str, Entries]:
+    """The file's objects, by the owners of model/fields.py."""
+    requests = _entries(reader, top, "requests", limits.MAX_REQUESTS)
+    couriers = _entries(reader, top, "couriers", limits.MAX_COURIERS)
+    stops = [
+        ((*path, kind), _stop(reader, path, request, kind))
+        for kind in STOP_TYPES
         for path, request in requests
     ]
     vehicle = reader.entry(top.get("backup", {}), ("backup",), KEYS["backup"])
     vehicle |= reader.entry(options.backup, ("backup",), KEYS["backup"])
+    return {
+        "request": requests,
+        "stop": stops,
+        "courier": couriers,
+        "backup": [(("backup",), vehicle)],
+    }
 
-    located = [(path, stop, "at") for path, stop in stops]
-    located += [(path, courier, "origin") for path, courier in couriers]
-    located += [
-        (path, courier, "destination" if "destination" in courier else "origin")
-        for path, courier in couriers
-    ]
-    if minutes is None:
-        places = np.array([reader.point(*spot, metric) for spot in located]).reshape(-1, 2)
-        depot = _mean(places[: len(requests)])
-        if "depot" in vehicle:
-            depot = np.array(reader.point(("backup",), vehicle, "depot", metric))
-    else:
-        places = np.array([reader.index(*spot, len(minutes)) for spot in located], int)
-        depot = np.zeros(2)
-        for path, request in requests:
-            reader.require(request, path, "backup_cost", "With a matrix, give it for each request.")
 
-    timeline = _timeline(reader, stops, couriers, options, _clock(faults, top), due_follows_ready)
+def _stop(reader: FieldReader, path: KeyPath, request: dict[str, Any], kind: str) -> dict[str, Any]:
+    if kind == "delivery" or not is_yes(request.get("on_board")):
+        return reader.part(request, path, kind, KEYS["stop"])
+    reader.require(request, path, "courier", "Say in whose bag this parcel on board is.")
+    if kind in request:
+        reader.faults.add((*path, kind), "a parcel on board has no pickup. Drop one of the two.")
+    return Unreadable()
 
-    def times(entries: Entries, key: str, default: float) -> np.ndarray:
-        return np.array([timeline.minutes.get((*path, key), default) for path, _ in entries], float)
 
-    def numbers(entries: Entries, key: str, default: float) -> np.ndarray:
-        return np.array(
-            [reader.number(entry, path, key, default) for path, entry in entries], float
-        )
-
-    problem = Problem(
-        request_ids=_ids(reader, requests),
-        courier_ids=_ids(reader, couriers),
-        metric=metric,
-        unit=unit,
-        places=places,
-        minutes=minutes,
-        earliest=times(stops, "earliest", 0),
-        latest=times(stops, "latest", np.inf),
-        service=numbers(stops, "service", 1),
-        weight=numbers(requests, "weight", 0),
-        own_backup_cost=numbers(requests, "backup_cost", np.nan),
-        has_destination=np.array(["destination" in courier for _, courier in couriers], bool),
-        start=times(couriers, "start", 0),
-        end=times(couriers, "end", np.inf),
-        capacity=numbers(couriers, "capacity", np.inf),
-        speed=numbers(couriers, "speed", 10 * MILE[unit]),
-        pay=numbers(couriers, "pay", 0.17),
-        fixed_cost=numbers(couriers, "fixed_cost", 0),
-        backup=Backup(
-            depot=depot,
-            speed=reader.number(vehicle, ("backup",), "speed", 20 * MILE[unit]),
-            pay=reader.number(vehicle, ("backup",), "pay", 1.13),
-            service=reader.number(vehicle, ("backup",), "service", 1),
+def _spots(entries: Mapping[str, Entries]) -> list[tuple[KeyPath, dict[str, Any], str]]:
+    """Where each node's place stands."""
+    couriers = entries["courier"]
+    return [
+        *((path, stop, "at") for path, stop in entries["stop"]),
+        *((path, one, "origin") for path, one in couriers),
+        *(
+            (path, one, "destination" if "destination" in one else "origin")
+            for path, one in couriers
         ),
-        name=name,
-        clock=timeline.clock,
-        notes=tuple(timeline.notes),
-    )
-    faults.raise_if_any()
-    if minutes is None:
-        fields = [(*path, key) for path, _, key in located]
-        warn_of_far_points(problem, fields + [("backup", "depot")] * ("depot" in vehicle), faults)
-    return problem
+    ]
+
+
+def _points(reader: FieldReader, entries: Mapping[str, Entries], metric: str) -> _Places:
+    spots, [(path, vehicle)] = _spots(entries), entries["backup"]
+    points = np.array([reader.point(*spot, metric) for spot in spots]).reshape(-1, 2)
+    paths = [(*path, key) for path, _, key in spots]
+    if "depot" in vehicle:
+        depot = np.array(reader.point(path, vehicle, "depot", metric))
+        return _Places(points, depot, [*paths, (*path, "depot")])
+    pickups = [index for index, (_, one) in enumerate(entries["request"]) if "pickup" in one]
+    return _Places(points, points[pickups].mean(0) if pickups else np.zeros(2), paths)
+
+
+def _rows(reader: FieldReader, entries: Mapping[str, Entries], minutes: np.ndarray) -> _Places:
+    rows = np.array([reader.index(*spot, len(minutes)) for spot in _spots(entries)], int)
+    for path, request in entries["request"]:
+        if not is_yes(request.get("on_board")):
+            reader.require(request, path, "backup_cost", "With a matrix, give it for each request.")
+    return _Places(rows, np.zeros(2), [])
 
 
 def _file(reader: FieldReader, data: object, options: Options) -> dict[str, Any]:
@@ -133,16 +159,8 @@ def _file(reader: FieldReader, data: object, options: Options) -> dict[str, Any]
     if isinstance(data, Mapping) and "routes" in data and "requests" not in data:
         reader.faults.add((), "this is a plan, not a problem. Give the problem's file first.")
         reader.faults.raise_if_any()
-    top = reader.entry(data, (), KEYS["file"])
+    top = reader.entry(data, (), FILE_KEYS)
     return top | {key: value for key in ("unit", "metric") if (value := getattr(options, key))}
-
-
-def check_version(data: object, faults: Faults) -> None:
-    version = data.get("version") if isinstance(data, Mapping) else None
-    if version not in (None, VERSION, str(VERSION)):
-        remedy = f"This release reads version {VERSION}: upgrade crowdship-jax for a newer file."
-        faults.add(("version",), f"{quote(version)} is not a known format version. {remedy}")
-        faults.raise_if_any()
 
 
 def _entries(reader: FieldReader, top: dict[str, Any], key: str, limit: int) -> Entries:
@@ -160,14 +178,12 @@ def _entries(reader: FieldReader, top: dict[str, Any], key: str, limit: int) -> 
 
 
 def _ids(reader: FieldReader, entries: Entries) -> tuple[str, ...]:
-    seen: dict[str, Field] = {}
+    seen: dict[str, KeyPath] = {}
     for path, entry in entries:
         if not reader.require(entry, path, "id", "Give each its own."):
             continue
         value, field = entry["id"], (*path, "id")
-        is_number = isinstance(value, int | float | np.integer) and -1e100 < value < 1e100
-        is_usable = isinstance(value, str) or (is_number and not isinstance(value, bool))
-        name = str(value) if is_usable else ""
+        name = str(value) if is_name(value) else ""
         if not name.strip() or UNPRINTABLE.search(name) or len(name) > limits.MAX_ID_LENGTH:
             remedy = f"Use 1 to {limits.MAX_ID_LENGTH} printable characters."
             reader.faults.add(field, f"{quote(value)} is no usable id. {remedy}")
@@ -175,53 +191,3 @@ def _ids(reader: FieldReader, entries: Entries) -> tuple[str, ...]:
             first = reader.faults.locate(seen[name])
             reader.faults.add(field, f"duplicate id {quote(name)}, as at {first}. Rename one.")
     return tuple(seen)
-
-
-def _mean(points: np.ndarray) -> np.ndarray:
-    return points.mean(0) if len(points) else np.zeros(2)
-
-
-def _clock(faults: Faults, top: dict[str, Any]) -> Clock | None:
-    form = top.get("clock")
-    if form is None or form in ("minutes", "24h", "12h"):
-        return form and Clock(form)
-    try:
-        return Clock("date", datetime.fromisoformat(form))
-    except (TypeError, ValueError):
-        remedy = suggest("", ["24h", "12h", "the ISO date and time of minute 0"])
-        faults.add(("clock",), f"{quote(form)} is not a clock. {remedy}")
-        return None
-
-
-def _timeline(
-    reader: FieldReader,
-    stops: Entries,
-    couriers: Entries,
-    options: Options,
-    clock: Clock | None,
-    due_follows_ready: bool,
-) -> Timeline:
-    times, windows = {}, []
-    for entries, keys in ((stops, ("earliest", "latest")), (couriers, ("start", "end"))):
-        for path, entry in entries:
-            windows.append(((*path, keys[0]), (*path, keys[1])))
-            for key in keys:
-                if time := reader.time(entry, path, key, is_end=key == keys[1]):
-                    times[(*path, key)] = time
-    count = len(stops) // 2
-    whole = [(windows[index][0], windows[count + index][1]) for index in range(count)]
-    timeline = Timeline(times, windows + whole, reader.faults, options.date_order, clock)
-    _check_windows(timeline, windows + whole * due_follows_ready, reader.faults)
-    return timeline
-
-
-def _check_windows(timeline: Timeline, windows: list[Window], faults: Faults) -> None:
-    minutes, say = timeline.minutes, timeline.clock.say
-    remedy = "Correct or swap the two."
-    if timeline.clock.form in ("24h", "12h"):
-        remedy += " If it does end on the next day, write that as in 08:00 +1d."
-    for opening, closing in windows:
-        begin, end = minutes.get(opening, 0), minutes.get(closing, np.inf)
-        if end < begin:
-            fault = f"the window ends at {say(end)}, before it starts at {say(begin)}."
-            faults.add(closing, f"{fault} {remedy}")

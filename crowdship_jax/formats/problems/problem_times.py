@@ -1,0 +1,93 @@
+"""The time fields of a problem file, read onto one axis and checked against each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Set
+from datetime import datetime
+from itertools import product
+from math import inf
+from typing import Any
+
+from crowdship_jax.formats.cells.timeline import Timeline, Window
+from crowdship_jax.formats.cells.times import Time
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
+from crowdship_jax.formats.problems.field_reader import Entries, FieldReader
+from crowdship_jax.model.clock import Clock
+from crowdship_jax.model.fields import FIELDS, OPTIONAL, fields_of
+
+
+def read_timeline(
+    reader: FieldReader, top: dict[str, Any], entries: Mapping[str, Entries], date_order: str | None
+) -> Timeline:
+    times: dict[KeyPath, Time] = {}
+    for owner in ("stop", "courier", "request"):
+        fields = [field for field in fields_of(owner) if field.kind == "time"]
+        for (path, entry), field in product(entries[owner], fields):
+            if time := reader.time(entry, path, field.key, is_end=field.is_limit):
+                times[(*path, field.key)] = time
+    windows = [
+        *_own_windows(entries),
+        *_ready_to_due(entries["request"]),
+        *_optional_windows(entries["request"], times),
+    ]
+    return Timeline(times, windows, reader.faults, date_order, _clock(reader.faults, top))
+
+
+def check_windows(
+    timeline: Timeline,
+    entries: Mapping[str, Entries],
+    *,
+    due_follows_ready: bool,
+    with_bags: Set[int],
+) -> None:
+    """A courier with parcels on board may still be at work after the shift's end."""
+    minutes, say = timeline.minutes, timeline.clock.say
+    names_no_day = timeline.clock.form in ("24h", "12h")
+    remedy = "Correct or swap the two."
+    if names_no_day:
+        remedy += " If it does end on the next day, write that as in 08:00 +1d."
+    windows = _own_windows(entries) + _ready_to_due(entries["request"]) * due_follows_ready
+    for opening, closing in windows:
+        begin, end = minutes.get(opening, 0), minutes.get(closing, inf)
+        if end < begin and not (closing[0] == "couriers" and closing[1] in with_bags):
+            fault = f"the window ends at {say(end)}, before it starts at {say(begin)}."
+            timeline.faults.add(closing, f"{fault} {remedy}")
+    for path, _ in entries["courier"] if names_no_day else ():
+        if minutes.get((*path, "announced"), -inf) > minutes.get((*path, "end"), inf):
+            where = timeline.faults.locate((*path, "announced"))
+            warn(f"{where}: this is after the shift. For the day before, write as in 18:00 -1d.")
+            break
+
+
+def _own_windows(entries: Mapping[str, Entries]) -> list[Window]:
+    stops = [((*path, "earliest"), (*path, "latest")) for path, _ in entries["stop"]]
+    return stops + [((*path, "start"), (*path, "end")) for path, _ in entries["courier"]]
+
+
+def _ready_to_due(requests: Entries) -> list[Window]:
+    return [((*path, "pickup", "earliest"), (*path, "delivery", "latest")) for path, _ in requests]
+
+
+def _optional_windows(requests: Entries, times: Mapping[KeyPath, Time]) -> Iterator[Window]:
+    """A request's other times show too where it crosses midnight: placed 23:50, due 00:30."""
+    openings: list[KeyPath] = []
+    closings: list[KeyPath] = []
+    for field in (FIELDS["earliest"], FIELDS["latest"], *OPTIONAL):
+        if field.kind == "time" and field.owner in ("request", "stop"):
+            stop = field.stops[-1:] if field.owner == "stop" else ()
+            (closings if field.is_limit else openings).append((*stop, field.key))
+    for (path, _), (opening, closing) in product(requests, list(product(openings, closings))[1:]):
+        if (*path, *opening) in times and (*path, *closing) in times:
+            yield (*path, *opening), (*path, *closing)
+
+
+def _clock(faults: Faults, top: dict[str, Any]) -> Clock | None:
+    form = top.get("clock")
+    if form is None or form in ("minutes", "24h", "12h"):
+        return form and Clock(form)
+    try:
+        return Clock("date", datetime.fromisoformat(form))
+    except (TypeError, ValueError):
+        remedy = suggest("", ["24h", "12h", "the ISO date and time of minute 0"])
+        faults.add(("clock",), f"{quote(form)} is not a clock. {remedy}")
+        return None

@@ -1,0 +1,138 @@
+"""How far places are apart: by their coordinates, or by a matrix of minutes."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from crowdship_jax.model.fields import NEVER
+
+METRICS = ("euclidean", "manhattan", "haversine", "matrix")
+EARTH_RADIUS = {"km": 6371.0088, "mi": 3958.7613}
+
+
+@dataclass(frozen=True, eq=False)
+class Backup:
+    """The vehicle that takes whatever no courier does."""
+
+    depot: np.ndarray  # [2]
+    speed: float  # units an hour
+    pay: float  # a minute
+    service: float  # minutes, once a request
+
+
+class Travel(ABC):
+    """A place is a point, or a row of the matrix. Arrays of places broadcast."""
+
+    has_coordinates: bool  # then speeds and the backup depot apply, and there and back are alike
+    axes: tuple[str, ...] = ()  # the names of a point's coordinates
+
+    @abstractmethod
+    def between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        """The distance; inf where there is no road."""
+
+    @abstractmethod
+    def pace(self, speed: np.ndarray) -> np.ndarray:
+        """Minutes for one unit of distance."""
+
+    @abstractmethod
+    def backup_legs(self, backup: Backup, pickup: np.ndarray, delivery: np.ndarray) -> np.ndarray:
+        """[3, request] minutes: depot to pickup, on to the delivery, and back."""
+
+    @abstractmethod
+    def points(self, places: np.ndarray) -> np.ndarray:
+        """[place, axis] in a flat space, in which what is near here is near too."""
+
+    def table(self, places: np.ndarray) -> np.ndarray:
+        """[place, place] finite float32 distances, for the device."""
+        distance = self.between(places[:, None], places[None])
+        return np.minimum(distance, NEVER, dtype=np.float32)
+
+    @abstractmethod
+    def cells(self, place: Any) -> dict[str, Any]:
+        """A place as a sheet shows it, by coordinate or under ""; empty cells for None."""
+
+
+@dataclass(frozen=True, eq=False)
+class PointTravel(Travel):
+    metric: str
+    unit: str
+    has_coordinates = True
+
+    @property
+    def axes(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("lon", "lat") if self.metric == "haversine" else ("x", "y")
+
+    def between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        across, up = source[..., 0] - target[..., 0], source[..., 1] - target[..., 1]
+        if self.metric == "euclidean":
+            return np.hypot(across, up)
+        if self.metric == "manhattan":
+            return np.abs(across) + np.abs(up)
+        across, up = np.sin(np.radians(across) / 2) ** 2, np.sin(np.radians(up) / 2) ** 2
+        parallels = np.cos(np.radians(source[..., 1])) * np.cos(np.radians(target[..., 1]))
+        chord = np.sqrt(np.minimum(up + parallels * across, 1))
+        return 2 * EARTH_RADIUS[self.unit] * np.arcsin(chord)
+
+    def pace(self, speed: np.ndarray) -> np.ndarray:
+        return 60 / speed
+
+    def backup_legs(self, backup: Backup, pickup: np.ndarray, delivery: np.ndarray) -> np.ndarray:
+        legs = (pickup, backup.depot), (pickup, delivery), (delivery, backup.depot)
+        return np.array([self.between(*leg) for leg in legs]) * 60 / backup.speed
+
+    def points(self, places: np.ndarray) -> np.ndarray:
+        if self.metric != "haversine":
+            return places
+        lon, lat = np.radians(places.T)
+        sphere = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
+        return EARTH_RADIUS[self.unit] * np.column_stack(sphere)
+
+    def cells(self, place: Any) -> dict[str, Any]:
+        order = (1, 0) if self.metric == "haversine" else (0, 1)
+        return {self.axes[axis]: None if place is None else float(place[axis]) for axis in order}
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixTravel(Travel):
+    minutes: np.ndarray  # [place, place], row = from
+    names: tuple[str, ...] = ()  # [place]
+    has_coordinates = False
+
+    def between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+        return self.minutes[source, target]
+
+    def pace(self, speed: np.ndarray) -> np.ndarray:
+        return np.ones(len(speed))
+
+    def backup_legs(self, backup: Backup, pickup: np.ndarray, delivery: np.ndarray) -> np.ndarray:
+        direct = self.between(pickup, delivery)
+        return np.array([np.zeros_like(direct), direct, np.zeros_like(direct)])
+
+    def points(self, places: np.ndarray) -> np.ndarray:
+        """Rough coordinates, by FastMap (Faloutsos and Lin); they only judge nearness."""
+        minutes, points = self.minutes, np.zeros((len(places), 2))
+
+        def squared_from(pivot: int) -> np.ndarray:
+            apart = np.minimum(minutes[places[pivot], places], minutes[places, places[pivot]])
+            apart = np.where(apart < NEVER, apart, apart[apart < NEVER].max(initial=0))
+            return np.maximum(apart**2 - ((points - points[pivot]) ** 2).sum(1), 0)
+
+        for axis in range(2 if len(places) else 0):
+            from_one_end = squared_from(int(squared_from(0).argmax()))
+            other_end = int(from_one_end.argmax())
+            length = np.sqrt(from_one_end[other_end]) + 1e-9
+            points[:, axis] = (from_one_end - squared_from(other_end)) / (2 * length)
+        return points
+
+    def table(self, places: np.ndarray) -> np.ndarray:
+        if not self.minutes.size:
+            return np.zeros((len(places), len(places)), np.float32)
+        minutes = np.minimum(self.minutes, NEVER, dtype=np.float32)
+        return minutes.take(places, axis=1).take(places, axis=0)
+
+    def cells(self, place: Any) -> dict[str, Any]:
+        return {"": None if place is None else self.names[place] if self.names else int(place)}
