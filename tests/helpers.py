@@ -2,19 +2,76 @@
 
 import math
 import random
+from itertools import permutations
+from typing import NamedTuple
 
 from crowdship_jax.formats.problems.json_file import from_dict, to_dict
+from crowdship_jax.model.bags import bag_routes
 
 METRICS = ("euclidean", "manhattan", "haversine", "matrix")
+RULES = ("placed", "courier", "on_board", "target")
 SLACK = 1e-6
 
 
-def random_problem(seed, requests, couriers, metric=None):
-    """Without `metric`, consecutive seeds take the four metrics in turn."""
-    return from_dict(random_problem_dict(seed, requests, couriers, metric), name=f"random{seed}")
+def random_problem(seed, requests, couriers, metric=None, rules=False):
+    """Without `metric`, consecutive seeds take the four metrics in turn.
+
+    `rules` adds optional ones to the same problem: all of RULES if True, or else those named.
+    """
+    data = random_problem_dict(seed, requests, couriers, metric, rules)
+    return from_dict(data, name=f"random{seed}")
 
 
-def random_problem_dict(seed, requests, couriers, metric=None):
+def random_problem_dict(seed, requests, couriers, metric=None, rules=False):
+    data = _basic_problem(seed, requests, couriers, metric)
+    if rules and couriers:
+        _add_rules(data, random.Random(f"rules {seed}"), RULES if rules is True else rules)
+    return data
+
+
+def _add_rules(data, rng, rules):
+    couriers, day = data["couriers"], min(courier["start"] for courier in data["couriers"])
+    bags = {courier["id"]: [] for courier in couriers}
+
+    def uses(rule, chance):
+        return rng.random() < chance and rule in rules
+
+    def later(low, high):
+        return round(day + rng.uniform(low, high), 2)
+
+    for courier in couriers:
+        if uses("placed", 0.4):
+            courier["announced"] = later(0, 20)
+    for request in data["requests"]:
+        courier = rng.choice(couriers)
+        bag = [*bags[courier["id"]], request]
+        fits = sum(one.get("weight", 0) for one in bag) <= courier.get("capacity", math.inf)
+        if uses("on_board", 0.35) and fits:
+            del request["pickup"]
+            request |= {"courier": courier["id"], "on_board": True}
+            bags[courier["id"]] = bag
+            if rng.random() < 0.3:  # often too late by now
+                request["delivery"] = {"at": request["delivery"]["at"], "latest": later(0, 25)}
+        elif uses("courier", 0.25):
+            request["courier"] = courier["id"]
+        if uses("courier", 0.25):
+            request["refused_by"] = rng.sample(list(bags), rng.randint(1, min(2, len(bags))))
+        if uses("placed", 0.4):
+            request["placed"] = later(0, 30)
+        for kind in ("pickup", "delivery"):
+            if kind in request and uses("target", 0.6 if kind == "delivery" else 0.2):
+                request[kind] |= {"target": later(5, 60), "late_cost": rng.choice([0.05, 0.2, 1])}
+    for courier in couriers:
+        if bags[courier["id"]] and rng.random() < 0.2:
+            courier["end"] = round(courier["start"] + rng.uniform(-5, 30), 2)
+        if bags[courier["id"]] and "minutes" in data:  # one way to deliver the bag must exist
+            path = [courier["origin"], *(one["delivery"]["at"] for one in bags[courier["id"]])]
+            for a, b in zip(path, [*path[1:], courier.get("destination")], strict=True):
+                if b is not None and data["minutes"][a][b] is None:
+                    data["minutes"][a][b] = 15
+
+
+def _basic_problem(seed, requests, couriers, metric):
     rng = random.Random(seed)
     metric = metric or METRICS[seed % len(METRICS)]
     size = requests + couriers + 2  # of a matrix: some stops share a place
@@ -84,13 +141,26 @@ def random_problem_dict(seed, requests, couriers, metric=None):
     return data | {"backup": vehicle | sometimes(0.6, pay=between(0.3, 1.5), service=between(0, 3))}
 
 
+class State(NamedTuple):
+    place: object
+    now: float
+    cost: float
+    cargo: frozenset
+    late: float  # minutes, of the parcels that were on board from the start
+
+
 class Oracle:
     """The cost model in plain Python, on the problem file's content alone."""
 
     def __init__(self, problem):
         self.data = to_dict(problem)
         self.requests, self.couriers = self.data["requests"], self.data["couriers"]
-        self.stops = [request[kind] for kind in ("pickup", "delivery") for request in self.requests]
+        self.stops = [one.get(kind) for kind in ("pickup", "delivery") for one in self.requests]
+        self.bags = {courier["id"]: frozenset() for courier in self.couriers}
+        for index, request in enumerate(self.requests):
+            if request.get("on_board"):
+                self.bags[request["courier"]] |= {index}
+        self.allowed = {courier["id"]: self._least_lateness(courier) for courier in self.couriers}
 
     def minutes(self, vehicle, a, b):
         metric = self.data["metric"]
@@ -107,6 +177,8 @@ class Oracle:
 
     def backup_cost(self, index):
         request = self.requests[index]
+        if request.get("on_board"):
+            return 0.0
         if "backup_cost" in request:
             return request["backup_cost"]
         van = self.data["backup"]
@@ -114,49 +186,83 @@ class Oracle:
         trip = sum(self.minutes(van, tour[leg], tour[leg + 1]) for leg in range(3))
         return van["pay"] * (trip + van["service"])
 
+    def _least_lateness(self, courier):
+        """Of the courier's bag and shift together, from every order; 0 without a bag."""
+
+        def lateness(order):
+            place, now, late = courier["origin"], courier["start"], 0.0
+            for index in order:
+                stop, placed = self.requests[index]["delivery"], self.requests[index].get("placed")
+                now += self.minutes(courier, place, stop["at"])
+                now = max(now, stop["earliest"], placed or -math.inf) + stop["service"]
+                place, late = stop["at"], late + max(0, now - stop.get("latest", now))
+            now += self._ride_home(courier, place)
+            return late + max(0, now - courier.get("end", now)) if now < math.inf else now
+
+        bag = self.bags[courier["id"]]
+        return min(map(lateness, permutations(bag))) if bag else 0.0
+
+    def _ride_home(self, courier, place):
+        if "destination" not in courier:
+            return 0
+        return self.minutes(courier, place, courier["destination"])
+
     def _begin(self, courier):
-        return courier["origin"], courier["start"], 0.0, frozenset()
+        return State(courier["origin"], courier["start"], 0.0, self.bags[courier["id"]], 0.0)
 
     def _visit(self, courier, state, node):
-        """The (place, time, paid minutes, cargo) after one more stop; None if it breaks a rule."""
-        place, now, paid, cargo = state
-        stop, request = self.stops[node], node % len(self.requests)
-        ride = self.minutes(courier, place, stop["at"])
-        now = max(now + ride, stop["earliest"]) + stop["service"]
-        if (request in cargo) == (node == request) or ride == math.inf:
+        """The state after one more stop; None if it breaks a rule."""
+        index = node % len(self.requests)
+        stop, request, name = self.stops[node], self.requests[index], courier["id"]
+        in_bag = index in self.bags[name]
+        is_allowed = request.get("courier", name) == name and name not in request.get(
+            "refused_by", ()
+        )
+        if stop is None or (index in state.cargo) == (node == index) or not (in_bag or is_allowed):
             return None
-        cargo ^= {request}
-        load = sum(self.requests[index]["weight"] for index in cargo)
-        if now > stop.get("latest", now) + SLACK or load > courier.get("capacity", load) + SLACK:
+        ride = self.minutes(courier, state.place, stop["at"])
+        now = max(state.now + ride, stop["earliest"], request.get("placed", -math.inf))
+        now += stop["service"]
+        cargo = state.cargo ^ {index}
+        load = sum(self.requests[one]["weight"] for one in cargo)
+        if ride == math.inf or load > courier.get("capacity", load) + SLACK:
             return None
-        return stop["at"], now, paid + ride + stop["service"], cargo
+        late = max(0, now - stop.get("latest", now))
+        if late > SLACK and not (in_bag and self.allowed[name] > SLACK):
+            return None
+        cost = courier["pay"] * (ride + stop["service"])
+        cost += stop.get("late_cost", 0) * max(0, now - stop.get("target", now))
+        return State(stop["at"], now, state.cost + cost, cargo, state.late + late * in_bag)
 
     def _finish(self, courier, state):
-        place, now, paid, cargo = state
-        home = (
-            self.minutes(courier, place, courier["destination"]) if "destination" in courier else 0
-        )
-        if cargo or home == math.inf or now + home > courier.get("end", math.inf) + SLACK:
+        home = self._ride_home(courier, state.place)
+        if state.cargo or home == math.inf:
             return math.inf
-        return courier["fixed_cost"] + courier["pay"] * (paid + home)
+        late = state.late + max(0, state.now + home - courier.get("end", math.inf))
+        if late > self.allowed[courier["id"]] + SLACK:
+            return math.inf
+        return courier["fixed_cost"] + state.cost + courier["pay"] * home
 
     def route_cost(self, index, stops):
         """inf if the route breaks a rule."""
         courier = self.couriers[index]
+        if not len(stops) and not self.bags[courier["id"]]:
+            return 0.0
         state = self._begin(courier) if len(set(stops)) == len(stops) else None
         for node in stops:
             state = state and self._visit(courier, state, node)
-        return 0.0 if not len(stops) else self._finish(courier, state) if state else math.inf
+        return self._finish(courier, state) if state else math.inf
 
     def cheapest_routes(self, courier):
         """The least cost for each set of requests that the courier can serve."""
-        count, cheapest = len(self.requests), {frozenset(): 0.0}
-        pending = [(self._begin(courier), frozenset())]
+        count, bag = len(self.requests), self.bags[courier["id"]]
+        cheapest = {} if bag else {frozenset(): 0.0}
+        pending = [(self._begin(courier), bag)]
         while pending:
             state, taken = pending.pop()
             if (cost := self._finish(courier, state)) < cheapest.get(taken, math.inf):
                 cheapest[taken] = cost
-            for node in [*set(range(count)) - taken, *(count + request for request in state[3])]:
+            for node in [*set(range(count)) - taken, *(count + one for one in state.cargo)]:
                 if after := self._visit(courier, state, node):
                     pending.append((after, taken | {node % count}))
         return cheapest
@@ -192,8 +298,10 @@ def insertions(stops, request, count):
 
 def greedy_routes(problem, requests=None):
     """Feasible routes: each request in turn goes where it adds least, if it fits anywhere."""
-    oracle, routes = Oracle(problem), [[] for _ in problem.courier_ids]
+    oracle, routes = Oracle(problem), bag_routes(problem)
     for request in range(problem.num_requests) if requests is None else requests:
+        if oracle.stops[request] is None:
+            continue
         options = [
             (oracle.route_cost(courier, tried) - oracle.route_cost(courier, stops), courier, tried)
             for courier, stops in enumerate(routes)

@@ -2,27 +2,30 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdship_jax.model import checker
-from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.log import Log
+from crowdship_jax.model.problem import TOLERANCE, Problem
 from crowdship_jax.model.reasons import Leftover, explain
+from crowdship_jax.model.timetable import Timetable, timetables
 
 
 class Visit(NamedTuple):
     """One stop of a route. Times are minutes; `problem.clock.write` gives the user's form."""
 
-    node: int
-    request: str
-    type: str  # pickup or delivery
+    node: int  # a move's is a row of the plan's `places`
+    request: str  # empty for a move
+    type: str  # pickup, delivery or move
     arrival: float
     begin: float  # of service, after any waiting
     departure: float
     load: float  # on leaving
+    leave: float | None = None  # in a log, when the courier set off for it
 
 
 class Itinerary(NamedTuple):
@@ -47,6 +50,8 @@ class CheckedPlan:
     compile_seconds: float = 0.0
     solve_seconds: float = 0.0
     details: dict[str, Any] = field(default_factory=dict)  # the method's own: rounds, bound...
+    log: Log | None = None  # when the couriers set off, and their moves
+    given_backup: tuple[Leftover, ...] = ()  # these need no reason worked out
 
     def __repr__(self) -> str:
         return (
@@ -56,39 +61,69 @@ class CheckedPlan:
 
     @property
     def couriers_used(self) -> int:
-        return sum(map(bool, self.routes))
+        return sum(map(bool, self._visited))
+
+    @property
+    def places(self) -> np.ndarray:
+        """[node] the problem's, and then where the moves lead."""
+        return self.log.places if self.log else self.problem.places
+
+    @property
+    def _visited(self) -> tuple[tuple[int, ...], ...]:
+        return self.log.routes if self.log else self.routes
 
     def path(self, courier: int) -> list[int]:
-        """The nodes that a courier passes: origin, stops, and the destination if there is one."""
+        """The nodes that a courier passes: origin, stops and moves, and any destination."""
         problem = self.problem
         home = [int(problem.destination(courier))] if problem.has_destination[courier] else []
-        return [int(problem.origin(courier)), *self.routes[courier], *home]
+        return [int(problem.origin(courier)), *self._visited[courier], *home]
 
     @cached_property
     def backup(self) -> tuple[Leftover, ...]:
         """The requests that no courier takes, each with the reason."""
-        return tuple(explain(self.problem, self.routes, self.unserved))
+        entries = {leftover.number: leftover for leftover in self.given_backup}
+        numbers = self.unserved.tolist()
+        others = np.array([number for number in numbers if number not in entries], int)
+        for leftover in explain(self.problem, self.routes, others, is_log=bool(self.log)):
+            entries[leftover.number] = leftover
+        return tuple(entries[number] for number in numbers)
 
     @cached_property
     def itineraries(self) -> tuple[Itinerary, ...]:
         """The stops and times of every courier who works."""
-        problem = self.problem
-        used = [courier for courier, stops in enumerate(self.routes) if stops]
-        table = checker.timetable(problem, [self.routes[courier] for courier in used], used)
-        load = table.load.round(9).clip(0) + 0.0
-        columns = np.stack(
-            [table.arrival, table.departure - table.service, table.departure, load], -1
-        )
-        return tuple(
-            Itinerary(
-                courier,
-                problem.courier_ids[courier],
-                float(self.route_costs[courier]),
-                tuple(
-                    Visit(stop, problem.request_id(stop), problem.stop_type(stop), *values.tolist())
-                    for stop, values in zip(self.routes[courier], columns[row], strict=False)
-                ),
-                float(table.departure[row, -1]),
-            )
-            for row, courier in enumerate(used)
-        )
+        used = [courier for courier, nodes in enumerate(self._visited) if nodes]
+        tables = timetables(self.problem, self.routes, np.arange(len(self.routes)), used, self.log)
+        routes = (route for _, table in tables for route in self._itineraries(table))
+        return tuple(sorted(routes, key=lambda route: route.number))
+
+    def _itineraries(self, table: Timetable) -> Iterator[Itinerary]:
+        problem, load = self.problem, table.load.round(9).clip(0) + 0.0
+        columns = [table.arrival, table.departure - table.service, table.departure, load]
+        values = np.stack([*columns, table.leave] if self.log else columns, -1)
+
+        def visit(node: int, numbers: list[float]) -> Visit:
+            if node >= len(problem.places):
+                return Visit(node, "", "move", *numbers)
+            return Visit(node, problem.request_id(node), problem.stop_type(node), *numbers)
+
+        for row, courier in enumerate(table.couriers.tolist()):
+            visits = tuple(map(visit, self._visited[courier], values[row].tolist()))
+            cost, finish = float(self.route_costs[courier]), float(table.departure[row, -1])
+            yield Itinerary(courier, problem.courier_ids[courier], cost, visits, finish)
+
+
+def delays(problem: Problem, visit: Visit) -> dict[str, float]:
+    """By how much a visit misses its `latest`, as only a parcel on board may, and its `target`."""
+    if visit.type == "move" or not problem.features:
+        return {}
+    found = {"minutes_late": visit.departure - float(problem.latest[visit.node])}
+    if "target" in problem.features:
+        target = float(problem.values("target")[visit.node])
+        found["minutes_past_target"] = visit.departure - target
+    return {key: minutes for key, minutes in found.items() if minutes > TOLERANCE}
+
+
+def overtime(problem: Problem, route: Itinerary) -> float:
+    """Minutes past the end of the shift, which only parcels on board can make necessary."""
+    minutes = route.finish - float(problem.end[route.number])
+    return minutes if minutes > TOLERANCE else 0.0

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from crowdship_jax.model import checker
+from crowdship_jax.model import rules
+from crowdship_jax.model.best_places import WORK_OF_A_CALL, BestPlaces, Effort
+from crowdship_jax.model.fields import OPTIONAL, fields_of
+from crowdship_jax.model.log import StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.timetable import Timetable
 
-PAIRS_AT_ONCE = 200_000  # of a request and a place in a route
+# Work is counted as in best_places.py.
+WORK_LIMIT = 1_500_000
+WORK_AT_ONCE = 50_000
+WORK_OF_A_LONE_TRIP = 8
+SECONDS_OF_WORK, SECONDS_A_REQUEST = 2e-7, 1e-5
+LIKELY_COURIERS = 4
+NOT_EXAMINED = "not_examined"
+
+Verdict = tuple[str, str]  # the reason and its sentence
 
 
 class Leftover(NamedTuple):
@@ -21,155 +33,175 @@ class Leftover(NamedTuple):
     reason: str  # docs/formats.md lists them
     explanation: str
     late: bool  # the backup vehicle would miss its window too
-
-
-class _Legs(NamedTuple):
-    """Every leg of every route, an idle courier's included, route after route."""
-
-    courier: np.ndarray
-    source: np.ndarray  # node
-    target: np.ndarray
-    leaves: np.ndarray  # the source
-    load: np.ndarray
-    ride: np.ndarray  # paid minutes, so 0 for an idle courier
-    arrive_by: np.ndarray  # at the target, or the rest of the route is late
-    opening_cost: np.ndarray  # an idle courier's fixed cost
+    call_at: float | None = None  # on a live day, when the backup vehicle is called
 
 
 def seconds_needed(problem: Problem, num_unserved: int) -> float:
-    """Roughly how long `explain` takes at most, for a caller with a deadline."""
+    """Roughly how long `explain` takes, for a caller with a deadline."""
     if not num_unserved:
         return 0.0
     legs = 2 * (problem.num_requests - num_unserved) + problem.num_couriers
-    return 0.001 + 1e-5 * num_unserved + min(3e-7 * num_unserved * legs, 0.3)
+    each = 2 * legs + WORK_OF_A_LONE_TRIP * problem.num_couriers
+    each += 2 * WORK_OF_A_CALL * any(name in problem.features for name in rules.CHARGES)
+    work = min(num_unserved * each, WORK_LIMIT) + 3 * WORK_OF_A_CALL + 10 * legs
+    return SECONDS_OF_WORK * work + SECONDS_A_REQUEST * num_unserved
 
 
 def explain(
-    problem: Problem, routes: checker.StopLists, unserved: np.ndarray
+    problem: Problem, routes: StopLists, unserved: np.ndarray, *, is_log: bool = False
 ) -> Iterator[Leftover]:
+    """A log's routes, seen with hindsight, tell nothing of why the dispatcher chose as it did."""
     if not len(unserved):
         return
-    legs = _legs(problem, routes)
-    step = max(1, PAIRS_AT_ONCE // max(1, len(legs.courier)))
-    for first in range(0, len(unserved), step):
-        requests = unserved[first : first + step]
-        cheapest = _cheapest_insertions(problem, legs, requests)
-        for request, extra in zip(requests.tolist(), cheapest.tolist(), strict=True):
-            reason, sentence = _reason(problem, request, extra)
-            lateness = _backup_lateness(problem, request)
-            if lateness == np.inf:
-                sentence += " The backup vehicle has no direct road, and may be late too."
-            elif lateness > TOLERANCE:
-                sentence += f" The backup vehicle would be {lateness:.1f} min late too."
-            cost, name = float(problem.backup_cost[request]), problem.request_ids[request]
-            yield Leftover(request, name, cost, reason, sentence, lateness > TOLERANCE)
+    verdicts = {} if is_log else _verdicts(problem, routes, unserved)
+    unknown = NOT_EXAMINED, "The plan is too large to work out the reason for every request."
+    if is_log:
+        unknown = "not_dispatched", "No courier was sent for it."
+    columns = unserved, problem.backup_cost[unserved], _backup_lateness(problem, unserved)
+    for request, cost, lateness in zip(*(column.tolist() for column in columns), strict=True):
+        reason, sentence = verdicts.get(request) or unknown
+        if lateness == np.inf:
+            sentence += " The backup vehicle has no direct road, and may be late too."
+        elif lateness > TOLERANCE:
+            sentence += f" The backup vehicle would be {lateness:.1f} min late too."
+        name = problem.request_ids[request]
+        yield Leftover(request, name, cost, reason, sentence, lateness > TOLERANCE)
 
 
-def _reason(problem: Problem, request: int, extra: float) -> tuple[str, str]:
-    """`extra` comes first: with a matrix, a request that nobody can do alone may fit a route."""
-    backup, weight = problem.backup_cost[request], problem.weight[request]
-    if np.isfinite(extra):
-        prices = f"Adding it to a route costs {extra:.2f} at best, and the backup {backup:.2f}"
-        if extra >= backup - TOLERANCE:
-            return "backup_cheaper", f"{prices}."
-        return "not_placed", f"{prices}: the method stopped before placing it."
+def _verdicts(
+    problem: Problem, routes: StopLists, requests: np.ndarray
+) -> dict[int, Verdict | None]:
+    """For as many of the requests as the work allows, the earliest first."""
     if not problem.num_couriers:
-        return "unreachable", "There are no couriers."
-    able = np.flatnonzero(weight <= problem.capacity + TOLERANCE)
-    if not len(able):
-        most = problem.capacity.max()
-        return "too_heavy", f"It weighs {weight:g}, and no courier carries more than {most:g}."
-    nodes: list[ArrayLike] = [
-        problem.origin(able),
-        request,
-        request + problem.num_requests,
-        problem.destination(able),
-    ]
-    rides = [problem.distance(*nodes[leg : leg + 2]) * problem.pace[able] for leg in range(3)]
-    who = "courier" if len(able) == problem.num_couriers else "courier who can carry it"
-    if np.isinf(sum(rides)).all():
-        return "unreachable", f"No {who} has a direct road for every leg of its trip."
-    start, end = problem.start[able], problem.end[able] + TOLERANCE
-    trip = sum(rides) + problem.service[request :: problem.num_requests].sum()
-    if not (fits := np.isfinite(trip) & (start + trip <= end)).any():
-        return "unreachable", f"No {who} can make its trip within their shift, even alone."
-    clock = start
-    for stop, ride in zip((request, request + problem.num_requests), rides, strict=False):
-        clock = np.maximum(clock + ride, problem.earliest[stop]) + problem.service[stop]
-        fits &= clock <= problem.latest[stop] + TOLERANCE
-    fits &= clock + rides[2] <= end
-    if not fits.any():
-        return "window_too_tight", f"No {who} can keep its times within their shift, even alone."
-    count = f"{fits.sum()} courier{'s' * int(fits.sum() > 1)}"
-    return "couriers_full", f"{count} could do it alone, but it fits in no route as planned."
+        return dict.fromkeys(requests.tolist(), ("unreachable", "There are no couriers."))
+    strongest = problem.capacity.argmax(0, keepdims=True)
+    is_heavy = problem.weight[requests] > problem.capacity[strongest] + TOLERANCE
+    verdicts: dict[int, Verdict | None] = {
+        request: _hopeless(rules.CAPACITY, rules.Hopeless(problem, request, strongest, False))
+        for request in requests[is_heavy].tolist()
+    }
+    requests = requests[~is_heavy]
+    requests = requests[problem.earliest[requests].argsort(kind="stable")]
+    kinds, effort = _courier_kinds(problem), Effort(WORK_LIMIT)
+    idle = {kinds[courier]: courier for courier, stops in enumerate(routes) if not len(stops)}
+    used = [courier for courier, stops in enumerate(routes) if len(stops)]
+    places = BestPlaces(problem, routes, [*used, *idle.values()])
+    alone = _LoneTrips(problem, kinds, len(requests), effort)
+    step = max(WORK_AT_ONCE // len(places.legs.courier), 8)
+    for first in range(0, len(requests), step):
+        some = requests[first : first + step]
+        at_least, at_most = places.added_costs(some, effort)
+        if at_least[0] == -np.inf:
+            break
+        for request, *added in zip(some.tolist(), at_least.tolist(), at_most.tolist(), strict=True):
+            verdicts[request] = _by_price(problem.backup_cost[request], *added)
+        # Only now: with a matrix, a request that nobody can do alone may yet fit a route.
+        verdicts |= alone.verdicts(some[at_least == np.inf])
+    return verdicts
 
 
-def _backup_lateness(problem: Problem, request: int) -> float:
-    """The vehicle may leave its depot from minute 0, and stops once, at the delivery."""
-    delivery = request + problem.num_requests
-    approach, ride = problem.backup_legs[:2, request].tolist()
-    collects = max(approach + min(problem.earliest[request], 0), problem.earliest[request])
-    delivers = max(collects + ride, problem.earliest[delivery]) + problem.backup.service
-    limits = zip((collects, delivers), problem.latest[[request, delivery]], strict=True)
-    return float(max((time - limit for time, limit in limits if limit < np.inf), default=0))
+def _by_price(backup: float, at_least: float, at_most: float) -> Verdict | None:
+    if at_least == np.inf:
+        return (
+            NOT_EXAMINED,
+            "It fits in no route as planned; the plan is too large to find out why.",
+        )
+    if at_most < backup - TOLERANCE:
+        price = f"{at_most:.2f} at best"
+        if at_least < at_most:
+            price = f"at most {math.ceil(100 * at_most) / 100:.2f}"
+        prices = f"Adding it to a route costs {price}, and the backup {backup:.2f}"
+        return "not_placed", f"{prices}: the method stopped before placing it."
+    if at_least < backup - TOLERANCE:
+        return None
+    price = f"{at_most:.2f} at best"
+    if at_least < at_most:
+        price = f"at least {math.floor(100 * at_least) / 100:.2f}"
+        price += ", if it fits at all" * (at_most == np.inf)
+    return "backup_cheaper", f"Adding it to a route costs {price}, and the backup {backup:.2f}."
 
 
-def _legs(problem: Problem, routes: checker.StopLists) -> _Legs:
+def _hopeless(rule: rules.Rule, case: rules.Hopeless) -> Verdict:
+    return rule.reason, rule.explanation(case) if rule.explanation else ""
+
+
+class _LoneTrips:
+    """Tries requests that fit in no route with each kind of courier, who does nothing else."""
+
+    def __init__(self, problem: Problem, kinds: list[int], requests: int, effort: Effort) -> None:
+        self.problem, self.effort = problem, effort
+        self.couriers, self.counts = np.unique(kinds, return_counts=True)
+        self.rules = [rule for rule in rules.rules_for(problem, rules.ALONE) if rule.reason]
+        self.counts_all = requests * len(self.couriers) * WORK_OF_A_LONE_TRIP <= WORK_LIMIT / 8
+
+    def verdicts(self, requests: np.ndarray) -> Iterator[tuple[int, Verdict]]:
+        full = "could do it alone, but it fits in no route as planned."
+        if len(requests) and not self.counts_all and len(self.couriers) > LIKELY_COURIERS:
+            if (able := self._able(requests, self._likely(requests))) is None:
+                return
+            is_found = able[-1].any(1)
+            for request in requests[is_found].tolist():
+                yield request, ("couriers_full", f"Some courier {full}")
+            requests = requests[~is_found]
+        everyone = np.broadcast_to(self.couriers, (len(requests), len(self.couriers)))
+        if not len(requests) or (able := self._able(requests, everyone)) is None:
+            return
+        for row, counts in enumerate((able * self.counts).sum(2).T.tolist()):
+            request, count = int(requests[row]), counts[-1]
+            if count:
+                yield request, ("couriers_full", f"{count} courier{'s' * (count > 1)} {full}")
+                continue
+            stage = counts.index(0) - 1
+            carriers = counts[min(stage, self.rules.index(rules.CAPACITY) + 1)]
+            left = self.couriers[able[stage, row]]
+            case = rules.Hopeless(self.problem, request, left, carriers < counts[0])
+            yield request, _hopeless(self.rules[stage], case)
+
+    def _likely(self, requests: np.ndarray) -> np.ndarray:
+        """[request, courier] a few who can carry it and whose shifts overlap its window most."""
+        problem, couriers, pickup = self.problem, self.couriers, requests[:, None]
+        opens = np.maximum(problem.start[couriers], problem.earliest[pickup])
+        closes = np.minimum(problem.end[couriers], problem.latest[pickup + problem.num_requests])
+        can_carry = problem.weight[pickup] <= problem.capacity[couriers]
+        can_carry &= rules.may_carry(problem, pickup, couriers)
+        lack = np.where(can_carry, opens - closes, np.inf)
+        return couriers[lack.argpartition(LIKELY_COURIERS, 1)[:, :LIKELY_COURIERS]]
+
+    def _able(self, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray | None:
+        """[1 + rule, request, courier] who is left at first, and after each rule in turn."""
+        if not self.effort.spend(WORK_OF_A_LONE_TRIP * couriers.size + WORK_OF_A_CALL):
+            return None
+        trips = np.repeat(requests, couriers.shape[1])[:, None] + [0, self.problem.num_requests]
+        table = Timetable(self.problem, trips, couriers.ravel())
+        able = [np.ones(couriers.size, bool)]
+        for rule in self.rules:
+            able.append(able[-1].copy())
+            able[-1][(rule.excess(self.problem, table) > TOLERANCE).nonzero()[0]] = False
+        return np.reshape(able, (-1, *couriers.shape))
+
+
+def _courier_kinds(problem: Problem) -> list[int]:
+    """For each courier, the first who is the same in all but the id."""
     couriers = np.arange(problem.num_couriers)
-    table = checker.timetable(problem, routes, couriers)
-    is_leg = np.arange(table.nodes.shape[1]) <= table.lengths[:, None]
-    busy = np.cumsum(table.ride + table.service, 1)
-    room = np.minimum.accumulate((table.latest - busy)[:, ::-1], 1)[:, ::-1]
-
-    def before(first: np.ndarray, rest: np.ndarray) -> np.ndarray:
-        return np.hstack([first[:, None], rest[:, :-1]])[is_leg]
-
-    courier = np.repeat(couriers, table.lengths + 1)
-    return _Legs(
-        courier=courier,
-        source=before(problem.origin(couriers), table.nodes),
-        target=table.nodes[is_leg],
-        leaves=before(problem.start, table.departure),
-        load=before(np.zeros(len(couriers)), table.load),
-        ride=table.ride[is_leg],
-        arrive_by=(room + busy - table.service)[is_leg],
-        opening_cost=np.where(table.lengths == 0, problem.fixed_cost, 0)[courier],
-    )
+    named = np.full(len(couriers), -1)
+    for field in OPTIONAL:
+        if field.kind in ("courier", "couriers") and field.name in problem.rule_values:
+            values = problem.values(field.name)
+            mentioned = np.hstack(values[field.is_set(values)].tolist())
+            named[mentioned] = mentioned
+    ends = problem.places[problem.origin(couriers)], problem.places[problem.destination(couriers)]
+    columns = [named, problem.has_destination, *np.column_stack(ends).T]
+    columns += [problem.values(field.name) for field in fields_of("courier")]
+    first: dict[tuple, int] = {}
+    rows = zip(*(column.tolist() for column in columns), strict=True)
+    return [first.setdefault(row, courier) for courier, row in enumerate(rows)]
 
 
-def _cheapest_insertions(problem: Problem, legs: _Legs, requests: np.ndarray) -> np.ndarray:
-    """What each request would add to the plan's routes at its best place; inf if it has none.
-
-    Every way to pick it up is followed along its route, trying the delivery at each step, until it
-    breaks a rule. Nothing here assumes the triangle inequality.
-    """
-    count, cheapest = problem.num_requests, np.full(len(requests), np.inf)
-
-    def serve(at: np.ndarray, clock: np.ndarray, stop: np.ndarray, leg: np.ndarray) -> tuple:
-        ride = problem.distance(at, stop) * problem.pace[legs.courier[leg]]
-        done = np.maximum(clock + ride, problem.earliest[stop]) + problem.service[stop]
-        return ride, done, np.isfinite(done) & (done <= problem.latest[stop] + TOLERANCE)
-
-    is_in_time = legs.leaves <= problem.latest[requests + count, None] + TOLERANCE
-    is_in_time &= problem.earliest[requests, None] <= problem.end[legs.courier] + TOLERANCE
-    row, leg = np.nonzero(is_in_time)
-    at = requests[row]
-    added, clock, is_alive = serve(legs.source[leg], legs.leaves[leg], at, leg)
-    while len(row):
-        load = legs.load[leg] + problem.weight[requests[row]]
-        is_alive &= load <= problem.capacity[legs.courier[leg]] + TOLERANCE
-        row, leg, at, clock, added = (part[is_alive] for part in (row, leg, at, clock, added))
-        pickup, courier = requests[row], legs.courier[leg]
-        ride, done, fits = serve(at, clock, pickup + count, leg)
-        onward = problem.distance(pickup + count, legs.target[leg]) * problem.pace[courier]
-        fits &= np.isfinite(onward) & (done + onward <= legs.arrive_by[leg] + TOLERANCE)
-        service = (problem.service[pickup] + problem.service[pickup + count]) * problem.pays_service
-        minutes = np.where(fits, added + ride + onward - legs.ride[leg] + service, 0)
-        cost = legs.opening_cost[leg] + problem.pay[courier] * minutes
-        np.minimum.at(cheapest, row[fits], cost[fits])
-
-        goes_on = legs.target[leg] < 2 * count
-        row, leg, at, clock, added = (part[goes_on] for part in (row, leg, at, clock, added))
-        ride, clock, is_alive = serve(at, clock, legs.target[leg], leg)
-        at, added, leg = legs.target[leg], added + ride - legs.ride[leg], leg + 1
-    return cheapest
+def _backup_lateness(problem: Problem, pickups: np.ndarray) -> np.ndarray:
+    """The vehicle may leave its depot from minute 0, and stops once, at the delivery."""
+    deliveries, ready = pickups + problem.num_requests, problem.earliest[pickups]
+    approach, ride = problem.backup_legs[:2, pickups]
+    collects = np.maximum(approach + np.minimum(ready, 0), ready)
+    delivers = np.maximum(collects + ride, problem.earliest[deliveries]) + problem.backup.service
+    limits = problem.latest[[pickups, deliveries]]
+    return (np.where(limits < np.inf, [collects, delivers], 0) - limits).max(0)

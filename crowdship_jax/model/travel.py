@@ -46,6 +46,9 @@ class Travel(ABC):
     def points(self, places: np.ndarray) -> np.ndarray:
         """[place, axis] in a flat space, in which what is near here is near too."""
 
+    @abstractmethod
+    def is_place(self, value: Any) -> bool: ...
+
     def table(self, places: np.ndarray) -> np.ndarray:
         """[place, place] finite float32 distances, for the device."""
         distance = self.between(places[:, None], places[None])
@@ -91,6 +94,10 @@ class PointTravel(Travel):
         sphere = [np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)]
         return EARTH_RADIUS[self.unit] * np.column_stack(sphere)
 
+    def is_place(self, value: Any) -> bool:
+        reach = (180, 90) if self.metric == "haversine" else NEVER
+        return np.shape(value) == (2,) and bool((np.abs(value) <= reach).all())
+
     def cells(self, place: Any) -> dict[str, Any]:
         order = (1, 0) if self.metric == "haversine" else (0, 1)
         return {self.axes[axis]: None if place is None else float(place[axis]) for axis in order}
@@ -133,6 +140,9 @@ class MatrixTravel(Travel):
             return np.zeros((len(places), len(places)), np.float32)
         minutes = np.minimum(self.minutes, NEVER, dtype=np.float32)
         return minutes.take(places, axis=1).take(places, axis=0)
+
+    def is_place(self, value: Any) -> bool:
+        return np.ndim(value) == 0 and 0 <= value < len(self.minutes) and value % 1 == 0
 
     def cells(self, place: Any) -> dict[str, Any]:
         return {"": None if place is None else self.names[place] if self.names else int(place)}

@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.bags import bags_of
+from crowdship_jax.model.checker import with_bags
 from crowdship_jax.model.fields import BACKUP, BASIC, DTYPES, OPTIONAL, Field
 from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.rules import may_carry
+from crowdship_jax.model.timetable import timetables
 from crowdship_jax.model.travel import EARTH_RADIUS, Backup
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
@@ -23,7 +27,11 @@ ON_DEVICE = [field for field in BASIC if field.padding is not None]
 def to_instance(
     problem: Problem, requests: int | None = None, couriers: int | None = None
 ) -> Instance:
-    """`problem` as an instance with NumPy leaves, padded to the given size."""
+    """`problem` as an instance with NumPy leaves, padded to the given size.
+
+    A parcel on board becomes an ordinary request with a stand-in pickup, which must be made at its
+    courier's origin and start. Its deadline and the shift's end give way as far as its bag needs.
+    """
     real_requests, real_couriers = problem.num_requests, problem.num_couriers
     requests = max(real_requests, 1) if requests is None else requests
     couriers = max(real_couriers, 1) if couriers is None else couriers
@@ -35,6 +43,8 @@ def to_instance(
 
     size = _Padding(problem, requests, couriers)
     values = {field.name: problem.values(field.name) for field in BASIC}
+    if "on_board" in problem.features:
+        values |= _times_with_bags(problem)
     zero = _zero(problem, values)
     for field in BASIC:
         if field.kind == "time":
@@ -125,7 +135,24 @@ def _rules(problem: Problem, size: _Padding, zero: float) -> dict[str, Any]:
         if is_used and field.padding is not None:
             values = problem.values(field.name)
             rules[field.name] = size.field(field, values - zero if field.kind == "time" else values)
+    if "courier" in problem.features:
+        requests, couriers = np.arange(problem.num_requests), np.arange(problem.num_couriers)
+        rules["may_carry"] = np.zeros((size.requests, size.couriers), bool)
+        allowed = may_carry(problem, requests[:, None], couriers)
+        rules["may_carry"][: len(requests), : len(couriers)] = allowed
+    if "on_board" in problem.features:
+        rules["on_board"] = np.zeros(size.requests, np.int32)
+        for bag in bags_of(problem).routes:
+            for place, delivery in enumerate(bag, 1):
+                rules["on_board"][delivery - problem.num_requests] = place
     return rules
+
+
+def _times_with_bags(problem: Problem) -> dict[str, np.ndarray]:
+    bags, pickups = bags_of(problem), np.flatnonzero(problem.values("on_board"))
+    earliest, latest = problem.earliest.copy(), bags.latest.copy()
+    earliest[pickups] = latest[pickups] = problem.start[problem.values("courier")[pickups]]
+    return {"earliest": earliest, "latest": latest, "end": bags.end}
 
 
 def _scalar(value: float) -> Any:
@@ -165,13 +192,35 @@ def _centred(points: np.ndarray) -> np.ndarray:
 def _minutes(problem: Problem, size: _Padding) -> Any:
     if problem.travel.has_coordinates:
         return None
-    return problem.travel.table(size.by_node(problem.places))
+    minutes = problem.travel.table(size.by_node(problem.places))
+    for courier, bag in enumerate(
+        bags_of(problem).routes if "on_board" in problem.features else ()
+    ):
+        if stand_ins := [delivery - problem.num_requests for delivery in bag]:
+            minutes[np.ix_([2 * size.requests + courier, *stand_ins], stand_ins)] = 0
+    return minutes
+
+
+def _device_routes(problem: Problem, instance: Instance, routes: HostRoutes) -> list[list[int]]:
+    """Each with its bag, which stand-in pickups load right behind the origin."""
+    count = problem.num_requests
+    if "on_board" in problem.features:
+        bags, routes = bags_of(problem), with_bags(problem, routes)
+        # The host limits a late bag's total lateness, but the device that of each stop.
+        late = np.flatnonzero(bags.lateness).tolist()
+        for _, table in timetables(problem, routes, np.arange(len(routes)), late):
+            limits = table.at_stops(bags.latest, bags.end[table.couriers, None]) + TOLERANCE
+            for courier in table.couriers[(table.departure > limits).any(1)].tolist():
+                routes[courier] = list(bags.routes[courier])
+        pairs = zip(bags.routes, routes, strict=True)
+        routes = [[*(delivery - count for delivery in bag), *stops] for bag, stops in pairs]
+    return [_renumber(stops, count, instance.num_requests) for stops in routes]
 
 
 def pad_routes(problem: Problem, instance: Instance, routes: HostRoutes, max_stops: int) -> Routes:
     stops = np.full((instance.num_couriers, max_stops), EMPTY, np.int32)
-    for courier, route in enumerate(routes):
-        stops[courier, : len(route)] = _renumber(route, problem.num_requests, instance.num_requests)
+    for courier, route in enumerate(_device_routes(problem, instance, routes)):
+        stops[courier, : len(route)] = route
     return Routes(stops)  # type: ignore[arg-type]
 
 
@@ -179,8 +228,7 @@ def link_routes(problem: Problem, instance: Instance, routes: HostRoutes) -> Lin
     first_origin, couriers = 2 * instance.num_requests, instance.num_couriers
     successor = np.full(first_origin + couriers, EMPTY, np.int32)
     successor[first_origin:] = first_origin + couriers + np.arange(couriers)
-    for courier, route in enumerate(routes):
-        stops = _renumber(route, problem.num_requests, instance.num_requests)
+    for courier, stops in enumerate(_device_routes(problem, instance, routes)):
         successor[[first_origin + courier, *stops]] = [*stops, first_origin + couriers + courier]
     return LinkedRoutes(successor)  # type: ignore[arg-type]
 
@@ -197,6 +245,9 @@ def to_host_routes(
             node = 2 * padded_requests + courier
             while (node := successor[node]) < 2 * padded_requests:
                 route.append(node)
+    if "on_board" in problem.features:
+        stand_ins = set(np.flatnonzero(problem.values("on_board")).tolist())
+        found = [[stop for stop in route if stop not in stand_ins] for route in found]
     return [_renumber(route, padded_requests, problem.num_requests) for route in found]
 
 

@@ -5,17 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from crowdship_jax.model import checker
+from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.problem import Problem
 
 
 def drop_until_feasible(problem: Problem, routes: list[list[int]]) -> list[list[int]]:
-    """Send requests of broken routes to the backup vehicle, the least costly choice each time."""
-    routes = list(routes)
+    """Send requests of broken routes to the backup vehicle, the least costly choice each time.
+
+    Parcels on board stay, if need be in another order.
+    """
+    routes = checker.with_bags(problem, routes)
     for courier in np.flatnonzero(np.isinf(checker.route_costs(problem, routes))).tolist():
         is_broken = True
         while is_broken:
             stops = routes[courier]
             requests = [stop for stop in stops if stop < problem.num_requests]
+            if not requests:
+                routes[courier] = list(bags_of(problem).routes[courier])
+                break
             shorter = [[s for s in stops if s % problem.num_requests != r] for r in requests]
             costs = checker.route_costs(problem, shorter, [courier] * len(shorter))
             is_broken = bool(np.isinf(costs).all())

@@ -5,6 +5,7 @@ import pytest
 
 from crowdship_jax.formats import from_dict
 from crowdship_jax.model import checker
+from crowdship_jax.model.bags import bag_routes
 from crowdship_jax.plan import make_plan
 from tests.helpers import Oracle, random_problem
 
@@ -22,17 +23,18 @@ def line(*, request=None, delivery=None, courier=None):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_costs_and_violations_agree_with_plain_python(seed):
-    problem, rng = random_problem(seed, 6, 3), random.Random(seed)
-    oracle, routes = Oracle(problem), []
-    for _ in range(60):
-        stops = []
+@pytest.mark.parametrize("rules", [False, True])
+def test_costs_and_violations_agree_with_plain_python(seed, rules):
+    problem, rng = random_problem(seed, 6, 3, rules=rules), random.Random(seed)
+    oracle, routes, couriers = Oracle(problem), [], [rng.randrange(3) for _ in range(60)]
+    for courier in couriers:
+        bag = bag_routes(problem)[courier]
+        stops = rng.sample(bag, len(bag))
         for request in rng.sample(range(6), rng.randint(0, 3)):
             first = rng.randint(0, len(stops))
             stops.insert(first, request)
             stops.insert(rng.randint(first + 1, len(stops)), request + 6)
         routes.append(stops if rng.random() < 0.8 else rng.choices(range(12), k=rng.randint(1, 4)))
-    couriers = [rng.randrange(3) for _ in routes]
     expected = [oracle.route_cost(*pair) for pair in zip(couriers, routes, strict=True)]
     assert checker.route_costs(problem, routes, couriers) == pytest.approx(expected)
     for courier, stops, cost in zip(couriers, routes, expected, strict=True):
@@ -44,7 +46,7 @@ def test_waiting_is_unpaid_and_the_ride_home_is_paid():
     problem = line(delivery={"earliest": 50}, courier={"destination": [4, 0], "fixed_cost": 2})
     plan = make_plan(problem, [[0, 2]])
     (route,) = plan.itineraries
-    assert [visit[3:] for visit in route.visits] == [(6, 6, 7, 4), (13, 50, 51, 0)]
+    assert [visit[3:7] for visit in route.visits] == [(6, 6, 7, 4), (13, 50, 51, 0)]
     assert route.finish == 63
     assert route.cost == pytest.approx(2 + 0.17 * (24 + 2))
     assert plan.cost == pytest.approx(route.cost + 1.13 * (6 + 1))

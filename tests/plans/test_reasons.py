@@ -17,6 +17,9 @@ def true_reason(oracle, routes, request):
     if added < math.inf:
         return ("not_placed" if added < oracle.backup_cost(request) else "backup_cheaper"), added
 
+    oracle.bags = dict.fromkeys(oracle.bags, frozenset())  # alone means without the bag too
+    oracle.allowed = dict.fromkeys(oracle.bags, 0)
+
     def anyone_alone():
         costs = [oracle.route_cost(one, [request, request + count]) for one in range(len(routes))]
         return min(costs) < math.inf
@@ -24,17 +27,27 @@ def true_reason(oracle, routes, request):
     weight = oracle.requests[request]["weight"]
     if all(weight > courier.get("capacity", weight) for courier in oracle.couriers):
         return "too_heavy", added
+    only, refused = (oracle.requests[request].get(key) for key in ("courier", "refused_by"))
+    allowed = [
+        c for c in oracle.couriers if only in (None, c["id"]) and c["id"] not in (refused or ())
+    ]
+    if not allowed:
+        return "not_allowed", added
+    if all(weight > courier.get("capacity", weight) for courier in allowed):
+        return "too_heavy", added
     if anyone_alone():
         return "couriers_full", added
+    oracle.requests[request].pop("placed", None)
     for stop in oracle.stops[request::count]:
         stop.update(earliest=0, latest=math.inf)
     return ("window_too_tight" if anyone_alone() else "unreachable"), added
 
 
-def test_reasons_agree_with_trying_every_insertion():
+@pytest.mark.parametrize("rules", [False, True])
+def test_reasons_agree_with_trying_every_insertion(rules):
     seen = set()
     for seed in range(120):
-        problem = random_problem(seed, 9, 1 + seed // 4 % 3)
+        problem = random_problem(seed, 9, 1 + seed // 4 % 3, rules=rules)
         routes = greedy_routes(problem, range(seed % 7))
         for leftover in make_plan(problem, routes).backup:
             reason, added = true_reason(Oracle(problem), routes, leftover.number)
@@ -43,7 +56,7 @@ def test_reasons_agree_with_trying_every_insertion():
                 stated = float(leftover.explanation.split("costs ")[1].split()[0])
                 assert stated == pytest.approx(added, abs=0.0051)
             seen.add(reason)
-    assert len(seen) == 6
+    assert len(seen) == 6 + rules
 
 
 def test_a_request_that_only_a_shortcut_makes_possible_is_not_called_hopeless():

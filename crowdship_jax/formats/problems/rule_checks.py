@@ -4,27 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from crowdship_jax.formats.faults import Faults, warn
 from crowdship_jax.formats.problems.field_reader import Entries
+from crowdship_jax.model.bags import bag_faults
 from crowdship_jax.model.fields import FIELDS, OPTIONAL
-from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.problem import Problem
 
 
 def check_bags(problem: Problem, faults: Faults) -> None:
     """A bag may be late, but it must be possible to deliver it."""
     if "on_board" not in problem.features:
         return
-    parcels = problem.values("on_board")
-    carriers = problem.values("courier")[parcels]
-    load = np.bincount(carriers, problem.weight[parcels], problem.num_couriers)
-    for courier in np.flatnonzero(load > problem.capacity + TOLERANCE).tolist():
-        faults.add(
-            ("couriers", courier, "capacity"),
-            f"the parcels on board weigh {load[courier]:g}, over the capacity of "
-            f"{problem.capacity[courier]:g}. Correct the weights or the capacity.",
-        )
+    for courier, fault in bag_faults(problem):
+        faults.add(("couriers", courier), fault)
     faults.raise_if_any()
 
 

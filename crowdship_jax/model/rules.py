@@ -1,0 +1,282 @@
+"""The rules and the charges of the cost model: the host's one statement of them.
+
+Prices, the sentences of `check`, backup reasons and repair all follow from `RULES` and `CHARGES`,
+so a new rule is one entry here. A new charge must not be negative.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from crowdship_jax.model.bags import bags_of
+from crowdship_jax.model.fields import NOBODY
+from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.timetable import Timetable
+
+LOG, ALONE = "log", "alone"  # occasions besides a problem's features
+
+
+@dataclass(frozen=True)
+class Breach:
+    """Where a route breaks a rule, with the words for it."""
+
+    problem: Problem
+    table: Timetable
+    at: tuple[int, int]  # route and position
+    excess: float
+
+    @property
+    def courier(self) -> int:
+        return int(self.table.couriers[self.at[0]])
+
+    @property
+    def node(self) -> int:
+        return int(self.table.nodes[self.at])
+
+    @property
+    def request(self) -> str:
+        return f"request {self.problem.request_id(self.node)}"
+
+    @property
+    def place(self) -> str:
+        if self.table.is_stop[self.at]:
+            return f"the {self.problem.stop_type(self.node)} of {self.request}"
+        return (
+            "the destination" if self.table.is_end[self.at] else f"visit {self.at[1] + 1}, a move,"
+        )
+
+    @property
+    def amount(self) -> str:
+        return f"{self.excess:.2f}" if self.excess >= 0.01 else f"{self.excess:.6f}"
+
+    def time(self, minutes: float) -> str:
+        return self.problem.clock.say(minutes)
+
+
+class Hopeless(NamedTuple):
+    """A request that a rule denies to all the couriers whom the rules before it left."""
+
+    problem: Problem
+    request: int
+    couriers: np.ndarray  # one of each kind among them
+    is_narrowed: bool  # some are not allowed it, or have too little room
+
+    @property
+    def who(self) -> str:
+        return "courier who can carry it" if self.is_narrowed else "courier"
+
+
+@dataclass(frozen=True)
+class Rule:
+    excess: Callable[[Problem, Timetable], np.ndarray]  # [route, position]; broken above tolerance
+    sentence: Callable[[Breach], str] | None  # follows "Courier X"
+    when: str = ""  # the feature or occasion with which it applies, if not always
+    reason: str = ""  # for a request that it denies to every courier, even alone
+    explanation: Callable[[Hopeless], str] | None = None
+    is_told_last: bool = False  # after the route's stops
+
+
+def may_carry(problem: Problem, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray:
+    """Whether each courier is allowed each request, broadcast."""
+    only = problem.values("courier")[requests]
+    allowed = (only == NOBODY) | (only == couriers)
+    if "refused_by" in problem.rule_values:
+        lists, size = problem.values("refused_by"), problem.num_couriers
+        refused = np.unique(requests[lists[requests].astype(bool)])
+        refused = refused[~problem.values("on_board")[refused]]  # too late for that
+        pairs = [request * size + one for request in refused.tolist() for one in lists[request]]
+        allowed &= ~np.isin(requests * size + couriers, pairs)
+    return allowed
+
+
+def _not_allowed(problem: Problem, table: Timetable) -> np.ndarray:
+    is_first = table.firsts_and_lasts[0]
+    requests, couriers = table.nodes[is_first] % problem.num_requests, is_first.nonzero()[0]
+    denied = np.zeros_like(is_first)
+    denied[is_first] = ~may_carry(problem, requests, table.couriers[couriers])
+    return denied
+
+
+def _say_not_allowed(breach: Breach) -> str:
+    problem, request = breach.problem, breach.node % breach.problem.num_requests
+    if (only := problem.values("courier")[request]) in (NOBODY, breach.courier):
+        return f"carries {breach.request} after refusing it"
+    whose = "is in the bag of" if problem.values("on_board")[request] else "is only for"
+    return f"carries {breach.request}, which {whose} courier {problem.courier_ids[only]}"
+
+
+def _explain_not_allowed(case: Hopeless) -> str:
+    if (only := case.problem.values("courier")[case.request]) == NOBODY:
+        return "Every courier has refused it."
+    return f"It is only for courier {case.problem.courier_ids[only]}, who has refused it."
+
+
+def _bag_incomplete(problem: Problem, table: Timetable) -> np.ndarray:
+    is_own = table.of_requests(problem.values("courier"), NOBODY) == table.couriers[:, None]
+    delivered = (is_own & table.is_on_board & table.firsts_and_lasts[1] & ~table.is_pickup).sum(1)
+    sizes = np.fromiter(map(len, bags_of(problem).routes), int)[table.couriers]
+    return table.is_end * (sizes - delivered)[:, None]
+
+
+def _say_bag_incomplete(breach: Breach) -> str:
+    made = set(breach.table.nodes[breach.at[0]].tolist())
+    left = [stop for stop in bags_of(breach.problem).routes[breach.courier] if stop not in made]
+    names = ", ".join(map(breach.problem.request_id, left[:10])) + ", ..." * (len(left) > 10)
+    return f"does not deliver all that is on board{': request ' * bool(left)}{names}"
+
+
+def _is_excused(problem: Problem, table: Timetable) -> np.ndarray | bool:
+    """The deadlines and the shift's end of a bag that no order delivers on time."""
+    if "on_board" not in problem.features or not bags_of(problem).lateness.any():
+        return np.False_  # type: ignore[return-value]
+    is_late = (bags_of(problem).lateness[table.couriers] > 0) & table.is_on_board.any(1)
+    return is_late[:, None] & (table.is_on_board | table.is_end)
+
+
+def _bag_later_than_needed(problem: Problem, table: Timetable) -> np.ndarray:
+    total = (table.lateness * _is_excused(problem, table)).sum(1)
+    return table.is_end * (total - bags_of(problem).lateness[table.couriers])[:, None]
+
+
+def _trip_longer_than_shift(problem: Problem, table: Timetable) -> np.ndarray:
+    trip = np.where(np.isinf(table.ride), 0, table.ride + table.service).sum(1, keepdims=True)
+    return table.start + trip - problem.end[table.couriers, None]
+
+
+def _repeated(problem: Problem, table: Timetable) -> np.ndarray:
+    is_first, is_last = table.firsts_and_lasts
+    return table.is_stop & ~np.where(table.is_pickup, is_first, is_last)
+
+
+def _say_no_road(breach: Breach) -> str:
+    if breach.table.is_end[breach.at]:
+        return "has no road from the last stop to the destination"
+    return f"has no road to {breach.place} from the place before"
+
+
+def _explain_weight(case: Hopeless) -> str:
+    weight, most = case.problem.weight[case.request], case.problem.capacity[case.couriers].max()
+    who = "courier who may take it" if case.is_narrowed else "courier"
+    return f"It weighs {weight:g}, and no {who} carries more than {most:g}."
+
+
+def _explain_times(case: Hopeless) -> str:
+    return f"No {case.who} can keep its times within their shift, even alone."
+
+
+CAPACITY = Rule(
+    lambda p, t: np.where(t.is_pickup, t.load - p.capacity[t.couriers, None], 0),
+    lambda b: (
+        f"is overloaded by {b.amount} after {b.place}: "
+        f"load {b.table.load[b.at]:g}, capacity {b.problem.capacity[b.courier]:g}"
+    ),
+    reason="too_heavy",
+    explanation=_explain_weight,
+)
+# A hopeless request gets the reason of the first rule, in this order, that leaves it no courier.
+RULES = (
+    Rule(_not_allowed, _say_not_allowed, "courier", "not_allowed", _explain_not_allowed),
+    CAPACITY,
+    Rule(
+        lambda p, t: np.isinf(t.ride),
+        _say_no_road,
+        reason="unreachable",
+        explanation=lambda c: f"No {c.who} has a direct road for every leg of its trip.",
+    ),
+    Rule(
+        _trip_longer_than_shift,
+        None,
+        ALONE,
+        "unreachable",
+        lambda c: f"No {c.who} can make its trip within their shift, even alone.",
+    ),
+    Rule(_repeated, None),  # told for the plan as a whole
+    Rule(
+        lambda p, t: t.firsts_and_lasts[0] & ~(t.is_pickup | t.is_on_board),
+        lambda b: f"delivers {b.request} without having picked it up",
+    ),
+    Rule(
+        lambda p, t: t.firsts_and_lasts[1] & t.is_pickup & ~t.is_on_board,
+        lambda b: f"picks up {b.request} and does not deliver it afterwards",
+        is_told_last=True,
+    ),
+    Rule(
+        lambda p, t: t.is_pickup & t.is_on_board,
+        lambda b: f"picks up {b.request}, which is on board already",
+        "on_board",
+    ),
+    Rule(_bag_incomplete, _say_bag_incomplete, "on_board"),
+    Rule(
+        lambda p, t: t.free - t.leave,
+        lambda b: (
+            f"sets off for {b.place} {b.amount} min before "
+            f"{'the last visit is done' if b.at[1] else 'the shift starts'}, "
+            f"at {b.time(b.table.free[b.at])}"
+        ),
+        LOG,
+    ),
+    Rule(
+        lambda p, t: t.known - t.leave,
+        lambda b: (
+            f"sets off for {b.place} {b.amount} min before the request is placed or the shift "
+            f"announced, at {b.time(b.table.known[b.at])}"
+        ),
+        LOG,
+    ),
+    Rule(
+        lambda p, t: t.lateness * (t.is_stop & ~_is_excused(p, t)),
+        lambda b: (
+            f"finishes {b.place} {b.amount} min late: "
+            f"it is due at {b.time(b.problem.latest[b.node])}"
+        ),
+        reason="window_too_tight",
+        explanation=_explain_times,
+    ),
+    Rule(
+        lambda p, t: t.lateness * (t.is_end & ~_is_excused(p, t)),
+        lambda b: (
+            f"works {b.amount} min past the end of the shift at {b.time(b.problem.end[b.courier])}"
+        ),
+        reason="window_too_tight",
+        explanation=_explain_times,
+    ),
+    Rule(
+        _bag_later_than_needed,
+        lambda b: (
+            f"is {b.amount} min later than needed with the parcels on board and the end of the "
+            f"shift: {bags_of(b.problem).lateness[b.courier]:.2f} min in all would do"
+        ),
+        "on_board",
+    ),
+)
+
+
+def _late_costs(problem: Problem, table: Timetable) -> np.ndarray:
+    past_target = np.maximum(table.departure - table.at_stops(problem.values("target"), np.inf), 0)
+    return (table.at_stops(problem.values("late_cost")) * past_target).sum(1)
+
+
+# By feature: what each route costs besides its fixed cost and its pay by the minute.
+CHARGES: dict[str, Callable[[Problem, Timetable], np.ndarray]] = {"target": _late_costs}
+
+
+def rules_for(problem: Problem, occasion: str = "") -> list[Rule]:
+    return [rule for rule in RULES if rule.when in ("", occasion, *problem.features)]
+
+
+def charges(problem: Problem, table: Timetable) -> np.ndarray:
+    """[route] the sum of the `CHARGES` in use."""
+    due = (charge(problem, table) for name, charge in CHARGES.items() if name in problem.features)
+    return sum(due, np.zeros(len(table.couriers)))
+
+
+def prices(problem: Problem, table: Timetable) -> np.ndarray:
+    """[route] what couriers who work cost, as if they kept the rules."""
+    ride = np.where(np.isinf(table.ride), 0, table.ride)
+    paid = (ride + table.service * problem.pays_service).sum(1)
+    wages = problem.fixed_cost[table.couriers] + problem.pay[table.couriers] * paid
+    return wages + charges(problem, table)
