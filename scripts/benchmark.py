@@ -12,6 +12,7 @@ from pathlib import Path
 
 from crowdship_jax.errors import CrowdshipError
 
+CHECKOUT = Path(__file__).resolve().parents[1]
 ON_ONE_CORE = {
     "race": "race:run",
     "gaps": "quality:gaps",
@@ -25,6 +26,12 @@ BENCHMARKS = ON_ONE_CORE | {
     "environment": "environment:run",
     "training": "training:run",
 }
+
+
+def plain_python_environment() -> object:
+    """The tests' oracle, which is in the checkout but not in the package."""
+    sys.path.insert(0, str(CHECKOUT))
+    return pkgutil.resolve_name("tests.paper.oracle:PaperOracle")
 
 
 def main() -> int:
@@ -62,9 +69,13 @@ def main() -> int:
 
     print(f"\n## {name}", flush=True)
     run = pkgutil.resolve_name(f"crowdship_jax.benchmarks.{BENCHMARKS[name]}")
-    bench = Bench(args.out, Path(__file__).parents[1] / "data", args.problems)
+    supplies = {
+        "bench": lambda: Bench(args.out, CHECKOUT / "data", args.problems),
+        "oracle": plain_python_environment,
+    }
+    wanted = inspect.signature(run).parameters
     try:
-        run(bench) if "bench" in inspect.signature(run).parameters else run()
+        run(**{key: supply() for key, supply in supplies.items() if key in wanted})
     except CrowdshipError as error:
         print(error, file=sys.stderr)
         return 2

@@ -1,13 +1,10 @@
-"""Steps a second of the paper's environment, beside the plain-Python oracle of the tests."""
+"""Steps a second of the paper's environment, beside a plain-Python one."""
 
 from __future__ import annotations
 
-import importlib
 import math
-import sys
 import time
 from collections.abc import Callable, Sequence
-from pathlib import Path
 from typing import Any
 
 import jax
@@ -22,23 +19,22 @@ from crowdship_jax.runtime.devices import describe_devices
 EPISODES = (1, 64, 1024, 4096)
 ACTION_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)  # about 50 insertions in 85 steps, as a good policy makes
 ORACLE_EPISODES = 16
-CHECKOUT = Path(__file__).resolve().parents[2]
 
 
-def run(episodes: Sequence[int] = EPISODES) -> dict[str, float]:
-    """Whole episodes of 50 × 22 with random actions and every observation computed."""
+def run(oracle: Callable[..., Any], episodes: Sequence[int] = EPISODES) -> dict[str, float]:
+    """Whole episodes of 50 × 22 with random actions and every observation computed.
+
+    `oracle(instance, env)` gives an episode in plain Python, which has `step(action)`.
+    """
     env, generator = PaperEnv(), Generator()
     figures = {f"episodes_{count}": _compiled_speed(env, generator, count) for count in episodes}
     rows = {f"{count:,} side by side": figures[f"episodes_{count}"] for count in episodes}
     print(f"Environment steps a second at 50 × 22 on {describe_devices(jax.devices())}")
-    if oracle := _oracle():
-        best = max(figures.values())
-        rows["plain Python"] = figures["oracle"] = _oracle_speed(oracle, env, generator)
-        rows["best / plain Python"] = figures["best_over_oracle"] = best / figures["oracle"]
+    best = max(figures.values())
+    rows["plain Python"] = figures["oracle"] = _oracle_speed(oracle, env, generator)
+    rows["best / plain Python"] = figures["best_over_oracle"] = best / figures["oracle"]
     for label, value in rows.items():
         print(f"  {label:<22}{value:>12,.{0 if value >= 100 else 1}f}")
-    if not oracle:
-        print("  The plain-Python oracle is in tests/: run this from a checkout to compare.")
     return figures
 
 
@@ -93,13 +89,3 @@ def _median_seconds(work: Callable[[], Any], patience: float = 1.0) -> float:
         work()
         seconds.append(time.perf_counter() - began)
     return float(np.median(seconds))
-
-
-def _oracle() -> Any:
-    if not (CHECKOUT / "tests" / "paper" / "oracle.py").exists():
-        return None
-    sys.path.insert(0, str(CHECKOUT))
-    try:
-        return importlib.import_module("tests.paper.oracle").PaperOracle
-    finally:
-        sys.path.remove(str(CHECKOUT))
