@@ -48,17 +48,19 @@ def measure(problems: Sequence[Problem], options: Options) -> Measured:
 
 
 def _compare(study: Study, size: str, count: int, figure_name: str) -> None:
-    """Tabu search and annealing stop by the paper's rule."""
+    """Tabu search and annealing stop by the paper's rule. The search follows its fixed schedule."""
     policy = load_policy(paper_run(study, size).policy)
     generator = policy_task(policy)[1]
     problems = list(generate_problems(generator, SEED, count))
     options: dict[str, Options] = {
         "paper": {"policy": policy},
-        "search": {"time_limit": SEARCH_SECONDS[size]},
+        "search": {"time_limit": SEARCH_SECONDS[size], "policy": "fixed"},
     }
+    # Version 0.1 kept the shipped policy's results as "search".
+    kept_as = {"search": "search-fixed"}
     results = {
         method: study.cached(
-            f"{size}-{method}",
+            f"{size}-{kept_as.get(method, method)}",
             partial(measure, problems, {"method": method, **options.get(method, {})}),
             [SEED, count, vars(generator), SEARCH_SECONDS[size]],
         )
