@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from matplotlib.image import imread
 
 from crowdship_jax.envs.paper import PaperEnv
 from crowdship_jax.errors import CrowdshipError
@@ -14,21 +13,14 @@ from crowdship_jax.experiments import ablations, command, runs
 from crowdship_jax.experiments.scales import SCALES
 from crowdship_jax.experiments.study import Study
 from crowdship_jax.training.config import load_config
-from tests.paper.episodes import QUICK_TO_COMPILE
 
 ROWS = {"training": 1, "guidance": 2, "rules": 2, "states": 4, "sensitivity": 12}
 
 
 @pytest.fixture(scope="module")
-def out(tmp_path_factory):
+def out(tmp_path_factory, figures):
     folder = tmp_path_factory.mktemp("reproduce")
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(PaperEnv, "compiler_options", QUICK_TO_COMPILE, raising=False)
-        # Each other environment would cost a compilation, and tests/paper checks them. So all
-        # variants but one differ in a traced setting here.
-        for number, name in enumerate(list(ablations.VARIANTS)[1:-1], 2):
-            patch.setitem(ablations.VARIANTS, name, {"learning.learning_rate": number / 100})
-        assert command.main([*ROWS, "--scale", "tiny", "--out", str(folder)]) == 0
+    assert command.main([*ROWS, "--scale", "tiny", "--out", str(folder)]) == 0
     return folder / "tiny"
 
 
@@ -42,11 +34,19 @@ def final_cost(out, run):
 
 
 @pytest.mark.parametrize("name", ROWS)
-def test_each_writes_its_table_and_figure(out, name):
+def test_each_writes_its_table_and_figure(out, figures, name):
     assert len(table(out, name)) == ROWS[name]
     assert "nan" not in (out / f"{name}.md").read_text().split()
-    pixels = imread(out / f"{name}.png")
-    assert np.mean(pixels[..., 0] != pixels[..., 2]) > 0.002, "no coloured marks"
+    assert (out / f"{name}.png").read_bytes().startswith(b"\x89PNG")
+    for axes in figures[name].axes:
+        assert np.isfinite(axes.dataLim.get_points()).all(), f"{axes.get_title()} is empty"
+
+
+def test_the_curves_end_at_the_costs_in_the_tables(out, figures):
+    for name in "guidance", "rules", "states":
+        curves = figures[name].axes[0].lines
+        ends = {curve.get_label(): f"{curve.get_ydata()[-1]:.1f}" for curve in curves}
+        assert ends == {row["Variant"]: row["Test cost"].split()[0] for row in table(out, name)}
 
 
 def test_the_tables_hold_what_the_runs_measured(out):
@@ -62,9 +62,20 @@ def test_every_variant_and_seed_trains_a_policy_of_its_own(out):
     assert len(set(policies)) >= len(policies) - 4  # 80 time steps reach no target period
 
 
-def test_each_ablation_names_another_environment():
-    envs = {load_config("paper_medium", changes).env for changes in ablations.VARIANTS.values()}
-    assert len(envs) == 6 and PaperEnv() in envs
+def test_each_ablation_trains_in_the_environment_that_it_names(out):
+    full = PaperEnv(max_steps=12)
+    trained_in = {
+        name: load_config(out / "runs" / f"{name}-seed0" / "config.toml").env
+        for name in ablations.VARIANTS
+    }
+    assert trained_in == {
+        "full-method": full,
+        "random-moves": replace(full, guided=False),
+        "no-rules": replace(full, priority_lists=False, tabu_tenure=0),
+        "no-request-times": replace(full, request_times=False),
+        "no-courier-times": replace(full, courier_times=False),
+        "no-times": replace(full, request_times=False, courier_times=False),
+    }
 
 
 def test_a_second_call_trains_only_what_is_missing(out, capsys):
@@ -76,8 +87,7 @@ def test_a_second_call_trains_only_what_is_missing(out, capsys):
     assert table(out, "sensitivity") == before
 
 
-def test_side_by_side_gives_the_same_runs(out, tmp_path, monkeypatch):
-    monkeypatch.setattr(PaperEnv, "compiler_options", QUICK_TO_COMPILE, raising=False)
+def test_side_by_side_gives_the_same_runs(out, tmp_path):
     variants = {"full-method": {}}
     alone = runs.seeded_runs(Study(out, SCALES["tiny"]), variants)
     together = runs.seeded_runs(Study(tmp_path, SCALES["tiny"], side_by_side=True), variants)

@@ -12,18 +12,7 @@ from tests.routing.oracle import rich_instance
 
 REQUESTS, COURIERS, STEPS = 10, 4, 70
 ENV = PaperEnv(max_steps=STEPS, max_stops=2 * REQUESTS)
-
-
-QUICK_TO_COMPILE = {"xla_backend_optimization_level": 0}
-if jax.__version_info__ < (0, 11):
-    QUICK_TO_COMPILE["xla_cpu_use_fusion_emitters"] = False
-
-
-def quick_jit(function):
-    return jax.jit(function, compiler_options=QUICK_TO_COMPILE)
-
-
-generate = quick_jit(Generator(REQUESTS, COURIERS, smaller_share=0.3))
+generate = jax.jit(Generator(REQUESTS, COURIERS, smaller_share=0.3))
 
 
 @cache
@@ -38,7 +27,7 @@ def player(env):
         state, first = env.reset(instance, jax.random.key(seed))
         return first, *jax.lax.scan(step, state, actions)[1]
 
-    compiled = quick_jit(play)
+    compiled = jax.jit(play)
     return lambda *arguments: jax.device_get(compiled(*arguments))
 
 

@@ -13,7 +13,7 @@ from crowdship_jax.routing.generator import Generator
 from crowdship_jax.routing.instance import stack
 from crowdship_jax.solving.padding import to_instance
 from tests.helpers import random_problem
-from tests.paper.episodes import COURIERS, ENV, REQUESTS, STEPS, episode, player, quick_jit
+from tests.paper.episodes import COURIERS, ENV, REQUESTS, STEPS, episode, player
 from tests.routing.oracle import Model, as_lists
 
 
@@ -21,6 +21,7 @@ from tests.routing.oracle import Model, as_lists
 def test_each_request_stands_once_with_its_pickup_first(metric):
     for seed in range(200, 230):
         _, states, _, _ = player(ENV)(*episode(seed, metric))
+        assert (states.schedules.stops >= 0).any()
         for routes in map(as_lists, states.schedules.stops):
             stops = [stop for route in routes for stop in route]
             assert len(stops) == len(set(stops))
@@ -65,8 +66,8 @@ def test_padding_changes_nothing():
 
 def test_vmap_equals_a_loop_and_nothing_recompiles():
     chex.clear_trace_counter()
-    reset = quick_jit(jax.vmap(chex.assert_max_traces(ENV.reset, n=1)))
-    step = quick_jit(jax.vmap(chex.assert_max_traces(ENV.step, n=1)))
+    reset = jax.jit(jax.vmap(chex.assert_max_traces(ENV.reset, n=1)))
+    step = jax.jit(jax.vmap(chex.assert_max_traces(ENV.step, n=1)))
     for seeds in (range(6), range(6, 12)):
         episodes = [episode(seed) for seed in seeds]
         instances, _, actions = zip(*episodes, strict=True)

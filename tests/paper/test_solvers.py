@@ -13,7 +13,7 @@ from crowdship_jax.formats import read
 from crowdship_jax.routing.routes import empty_routes
 from crowdship_jax.routing.solver import Stretch
 from crowdship_jax.solving.api import solve_batch
-from tests.paper.episodes import COURIERS, ENV, REQUESTS, STEPS, episode, player, quick_jit
+from tests.paper.episodes import COURIERS, ENV, REQUESTS, STEPS, episode, player
 from tests.paper.oracle import PaperOracle
 from tests.routing.oracle import as_lists
 
@@ -30,7 +30,7 @@ def in_stretches(solver):
         )
         return solver.outcome(instance, state)
 
-    return quick_jit(solve)
+    return jax.jit(solve)
 
 
 def simple_heuristic(instance):
@@ -72,14 +72,18 @@ def test_routes_start_with_room_for_the_usual_and_for_a_lone_courier():
     assert route_capacity(32, 1) >= 2 * 32 + 2
 
 
-def test_the_shipped_policy_and_simple_on_the_benchmark_sets(data):
-    medium = [read(path) for path in sorted((data / "medium").glob("*.json"))]
-    small = sorted((data / "paper").glob("*.xlsx"))
-    optima = json.loads((data / "reference.json").read_text())["paper"]
-    simple = np.mean([plan.cost for plan in solve_batch(medium, method="simple")])
+def test_the_shipped_policy_and_simple_on_the_medium_problems(own_data):
+    medium = [read(path) for path in sorted((own_data / "medium").glob("*.json"))]
+    simple, paper = (
+        np.mean([plan.cost for plan in solve_batch(medium, method=method)])
+        for method in ("simple", "paper")
+    )
     assert simple == pytest.approx(228.6, rel=0.003)
+    assert paper <= 214
 
-    costs = [plan.cost for plan in solve_batch([*medium, *map(read, small)], method="paper")]
-    assert np.mean(costs[: len(medium)]) <= 214
-    ratios = np.array(costs[len(medium) :]) / [optima[path.stem] for path in small]
+
+def test_the_shipped_policy_on_the_authors_problems(data, own_data):
+    optima = json.loads((own_data / "reference.json").read_text())["paper"]
+    plans = solve_batch([read(data / "paper" / f"{name}.xlsx") for name in optima], method="paper")
+    ratios = np.array([plan.cost for plan in plans]) / list(optima.values())
     assert len(ratios) == 35 and ratios.min() > 1 - 1e-4 and ratios.mean() < 1.3

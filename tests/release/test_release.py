@@ -1,4 +1,7 @@
-"""Everything under v0_1/ was made by that release. Later ones must accept it: never redo it."""
+"""Everything under v0_1/ was made by that release. Later ones must accept it: never redo it.
+
+tests/test_docs.py runs its examples.
+"""
 
 import json
 import re
@@ -58,12 +61,6 @@ def test_the_docs_list_every_released_name():
     words = set(re.findall(r"[\w.]+", page))
     parts = (path.rpartition(".") for path in SURFACE["names"])
     assert [(home, name) for home, _, name in parts if {home, name} - {"", *words}] == []
-
-
-@pytest.mark.parametrize("page", sorted(path.stem for path in RELEASE.glob("examples/*.txt")))
-def test_the_examples_of_its_docs_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    exec(compile((RELEASE / "examples" / f"{page}.txt").read_text("utf-8"), page, "exec"), {})
 
 
 @pytest.mark.parametrize("environment", ["paper", "search"])

@@ -1,3 +1,5 @@
+from functools import partial
+
 import chex
 import jax
 import jax.numpy as jnp
@@ -6,6 +8,7 @@ import pytest
 
 from crowdship_jax.envs.search import MixedGenerator, SearchEnv
 from crowdship_jax.routing.schedule import schedule_routes, total_cost
+from tests.compiling import USUAL_PIPELINE
 
 ENV = SearchEnv(steps=4, min_effort=10, max_effort=20)
 GENERATOR = MixedGenerator(min_requests=10, requests=24, couriers=8)
@@ -67,7 +70,7 @@ def test_an_episode_of_nothing_but_constants_compiles():
     """XLA moves constants into the kernel, which once left it with parameters that it aborts on."""
     instance = jax.device_get(jax.jit(GENERATOR)(KEYS[0]))
 
-    @jax.jit
+    @partial(jax.jit, compiler_options=USUAL_PIPELINE)
     def first_step():
         state, first = ENV.reset(instance, jax.random.key(0))
         return first.cost, ENV.step(state, 0)[1].cost

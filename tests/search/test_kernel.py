@@ -17,11 +17,12 @@ from crowdship_jax.search import rounds as annealing
 from crowdship_jax.search.blocks import NEARBY_BLOCKS
 from crowdship_jax.search.kernel import as_one_kernel
 from crowdship_jax.solving.padding import link_routes, pad_routes, to_host_routes, to_instance
+from tests.compiling import USUAL_PIPELINE
 from tests.helpers import Oracle, random_problem
 
 SIZE = 64, 32
 start = jax.jit(begin)
-run_burst = jax.jit(annealing.run_burst)
+run_burst = jax.jit(annealing.run_burst, compiler_options=USUAL_PIPELINE)
 
 
 def burst(rounds, temperature=1.0):

@@ -9,6 +9,7 @@ import pytest
 from crowdship_jax.dqn.trainer import as_arrays, get_trainer
 from crowdship_jax.training.api import make_agent, start_run
 from crowdship_jax.training.config import load_config
+from tests.compiling import USUAL_PIPELINE
 from tests.training.processes import long_test
 
 HOST_TRAFFIC = re.compile(r"callback|infeed|outfeed|stablehlo\.(send|recv)|_host\b")
@@ -82,9 +83,7 @@ def sized(requests, couriers, hidden, episodes, replay_size, batch_size):
 def test_the_memory_formula_agrees_with_the_compiler(name, overrides, devices):
     config = load_config(name, overrides)
     advance, arguments = sharded_chunk(config, devices)
-    # Buffers are assigned before machine code is made, so that need not be good.
-    compiled = advance.lower(*arguments).compile({"xla_backend_optimization_level": 0})
-    memory = compiled.memory_analysis()
+    memory = advance.lower(*arguments).compile(USUAL_PIPELINE).memory_analysis()
     total = memory.argument_size_in_bytes + memory.temp_size_in_bytes
     print(
         f"formula {documented_bytes(config, devices) / 1e6:.0f} MB, compiler {total / 1e6:.0f} MB"

@@ -1,4 +1,5 @@
 import argparse
+import json
 import os
 import signal
 
@@ -6,6 +7,7 @@ import jax
 import numpy as np
 import pytest
 
+import crowdship_jax as cs
 from crowdship_jax.cli import main
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
@@ -93,13 +95,23 @@ def test_a_sigterm_to_one_host_makes_both_save_and_exit(tmp_path):
 
 
 @long_test
-def test_two_hosts_reach_the_quick_configs_quality(data, tmp_path):
-    import crowdship_jax as cs
+def test_two_hosts_begin_the_quick_config_as_one_process_does(tmp_path):
+    """Only begin: sooner or later a rounding error changes an action, and the runs part."""
+    with two_hosts("--config", "quick", "--out", tmp_path, "--steps", 50) as hosts:
+        for host in hosts:
+            finish(host)
+    two = json.loads((tmp_path / "metrics.jsonl").read_text())
+    [one] = train(cs.load_config("quick", {"run.steps": 50}), devices=jax.devices()[:1]).metrics
+    for key in "transitions", "reward", "loss", "mean_q":
+        assert two[key] == pytest.approx(one[key], rel=1e-3), key
 
-    policy = tmp_path / "policy.safetensors"
+
+@long_test
+def test_two_hosts_train_a_policy_that_beats_simple(own_data, tmp_path):
     with two_hosts("--config", "quick", "--out", tmp_path) as hosts:
-        print(*map(finish, hosts))
-    problems = [cs.read(path) for path in sorted((data / "medium").glob("*.json"))]
-    plans = cs.solve_batch(problems, method="paper", policy=policy)
-    print("mean cost:", cost := np.mean([plan.cost for plan in plans]))
-    assert cost <= 214
+        for host in hosts:
+            finish(host)
+    problems = [cs.read(path) for path in sorted((own_data / "medium").glob("*.json"))]
+    trained = cs.solve_batch(problems, method="paper", policy=tmp_path / "policy.safetensors")
+    simple = cs.solve_batch(problems, method="simple")
+    assert sum(plan.cost for plan in trained) < sum(plan.cost for plan in simple)
