@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import threading
-import time
-from concurrent.futures import Future
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import optimize, sparse
+
+from crowdship_jax.baselines import highs
 
 Term = tuple[ArrayLike, np.ndarray]  # coefficients, and the variables that they multiply
 
@@ -40,32 +39,16 @@ class LinearProgram:
         self._limits.append(np.array([np.broadcast_to(low, count), np.broadcast_to(high, count)]))
         self._num_rows += count
 
-    def solve(self, deadline: float) -> optimize.OptimizeResult | None:
-        """`deadline` is on `time.perf_counter`'s clock; None if HiGHS has not answered by then."""
-        low, high, cost, integer = np.hstack(self._columns)
+    def solve(self, deadline: float) -> dict[str, Any] | None:
+        """As `highs.solve` answers."""
+        low, high, cost, is_integer = np.hstack(self._columns)
         values, rows, columns = map(np.concatenate, zip(*self._entries, strict=True))
-        matrix = sparse.csc_array((values, (rows, columns)), (self._num_rows, self._num_columns))
-        seconds = deadline - time.perf_counter()
-        if seconds <= 0:
-            return None
-        result: Future[optimize.OptimizeResult] = Future()
-
-        def run() -> None:
-            try:
-                found = optimize.milp(
-                    cost,
-                    integrality=integer,
-                    bounds=optimize.Bounds(low, high),
-                    constraints=optimize.LinearConstraint(matrix, *np.hstack(self._limits)),
-                    options={"time_limit": max(0.9 * seconds, seconds - 2), "mip_rel_gap": 0},
-                )
-                result.set_result(found)
-            except Exception as error:
-                result.set_exception(error)
-
-        # HiGHS ignores Ctrl-C, and its presolve can overrun the limit, so this thread only waits.
-        threading.Thread(target=run, daemon=True).start()
-        try:
-            return result.result(min(1.05 * seconds, threading.TIMEOUT_MAX))
-        except TimeoutError:
-            return None
+        model = {
+            "cost": cost,
+            "is_integer": is_integer,
+            "bounds": (low, high),
+            "entries": (values, (rows, columns)),
+            "shape": (self._num_rows, self._num_columns),
+            "limits": np.hstack(self._limits),
+        }
+        return highs.solve(model, deadline)

@@ -8,6 +8,7 @@ the backup vehicle. docs/baselines.md lists what differs from the printed constr
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from itertools import combinations_with_replacement, pairwise
 
 import numpy as np
@@ -31,24 +32,34 @@ def check_size(problem: Problem) -> None:
         )
 
 
-def solve_milp(problem: Problem, time_limit: float | None = None) -> tuple[list[list[int]], float]:
+def solve_milp(
+    problem: Problem,
+    time_limit: float | None = None,
+    keep: Callable[[list[list[int]], float], None] = lambda routes, bound: None,
+) -> tuple[list[list[int]], float]:
     """Each courier's stops in the best plan found, and a lower bound on any plan's cost.
 
-    Without a time limit it runs until the two meet.
+    Without a time limit it runs until the two meet. `keep` gets them too, and before that the plan
+    to fall back on.
     """
     deadline = time.perf_counter() + (np.inf if time_limit is None else time_limit)
     check_size(problem)
     best, bound = _cheapest_insertion(problem), 0.0
     if not problem.num_requests or not problem.num_couriers:
-        return best, _cost(problem, best)
+        bound = _cost(problem, best)
+        keep(best, bound)
+        return best, bound
+    keep(best, bound)
     tour = _Tour(problem)
     while (result := tour.program.solve(deadline)) is not None:
-        if result.status not in (0, 1):  # neither optimal nor out of time
-            raise CrowdshipError(f"HiGHS failed ({result.message}); use method 'exact' or 'search'")
-        if result.x is None:
+        if result["status"] not in (0, 1):  # neither optimal nor out of time
+            raise CrowdshipError(
+                f"HiGHS failed ({result['message']}); use method 'exact' or 'search'"
+            )
+        if result["x"] is None:
             break
-        bound = max(bound, result.mip_dual_bound)
-        routes = tour.routes(result.x)
+        bound = max(bound, result["mip_dual_bound"])
+        routes = tour.routes(result["x"])
         broken = np.flatnonzero(np.isinf(route_costs(problem, routes)))
         if not len(broken):
             best = min(routes, best, key=lambda plan: _cost(problem, plan))
@@ -56,7 +67,9 @@ def solve_milp(problem: Problem, time_limit: float | None = None) -> tuple[list[
         # HiGHS's tolerance, times a big M, can let a route through that is a hair late.
         for courier in broken.tolist():
             tour.forbid(courier, routes[courier])
-    return best, float(min(bound, _cost(problem, best)))
+    bound = float(min(bound, _cost(problem, best)))
+    keep(best, bound)
+    return best, bound
 
 
 def _cost(problem: Problem, routes: list[list[int]]) -> float:

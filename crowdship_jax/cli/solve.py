@@ -16,12 +16,11 @@ from crowdship_jax.cli.progress import ProgressLine
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
 from crowdship_jax.runtime.files import check_writable
+from crowdship_jax.solving.methods import METHODS
 
 if TYPE_CHECKING:
     from crowdship_jax.model.problem import Problem
     from crowdship_jax.plan import Plan
-
-METHODS = ("search", "paper", "simple", "tabu", "annealing", "exact", "milp")
 
 
 @dataclass
@@ -53,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the plans in an --out folder (default: json)",
     )
     add("--plot", metavar="PATH", help="a .png, .svg or .pdf picture; for several, a folder")
-    add("--method", type=str.lower, choices=METHODS, default="search", help="(default: search)")
+    add("--method", type=str.lower, choices=[*METHODS], default="search", help="(default: search)")
     add("--policy", metavar="P", help="a policy file, random, or fixed (default: the shipped one)")
     add("--time-limit", type=seconds, metavar="S", help="seconds a problem (default: by its size)")
     add("--rounds", type=natural, metavar="N", help="a budget that gives one plan for one seed")
@@ -88,6 +87,7 @@ def _run(args: argparse.Namespace) -> int:
     was_interrupted = _solve(jobs, options)
     if _hosts()[0] > 0 and not was_interrupted:  # the first host has all plans, and writes them
         return 0 if all(job.plan for job in jobs) else 2
+    _explain(jobs)
     failures = len(args.problems) - sum(map(_write, jobs))
     _report(jobs, shows_routes=not args.out)
     if was_interrupted:
@@ -200,6 +200,15 @@ def _hosts() -> tuple[int, int]:
     import jax
 
     return jax.process_index(), jax.process_count()
+
+
+def _explain(jobs: list[Job]) -> None:
+    """Work out the reasons that will be shown or written now, so that the seconds count them."""
+    from crowdship_jax.solving.call import explained
+
+    for job in jobs:
+        if job.plan and (job.files or len(jobs) == 1):
+            job.plan = explained(job.plan)
 
 
 def _write(job: Job) -> bool:

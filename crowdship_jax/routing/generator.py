@@ -12,6 +12,7 @@ from jax import Array
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.model.fields import DEFAULTS
 from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.runtime.jax_settings import shielded
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,7 @@ class Generator:
                 )
             object.__setattr__(self, name, bounds)
 
+    @shielded
     def __call__(self, key: Array) -> Instance:
         requests, couriers = self.requests, self.couriers
         # One draw for everything: each call to the random generator is costly to compile.

@@ -64,6 +64,18 @@ def select_devices(kind: str = "auto") -> list[Any]:
     return devices
 
 
+def visible_devices() -> tuple[Any, ...]:
+    """This host's devices of the default device's kind."""
+    import jax
+
+    default = jax.config.values["jax_default_device"]
+    return tuple(jax.local_devices(backend=getattr(default, "platform", default)))
+
+
+def cpu_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def describe_devices(devices: Sequence[Any]) -> str:
     """Such as "8 × NVIDIA H100 on 2 hosts"."""
     kinds = collections.Counter(device.device_kind for device in devices)

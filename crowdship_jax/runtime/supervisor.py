@@ -56,9 +56,13 @@ def _work_in_child(errors: Connection, work: Callable[..., int], arguments: Any)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     import jax
 
+    from crowdship_jax.runtime.hosts import wait_for_hosts
+
     status = 1
     try:
         status = work(*arguments)
+        if jax.distributed.is_initialized():
+            wait_for_hosts("exit")  # the first may have much to write, and JAX's wait is limited
         jax.distributed.shutdown()
     except CrowdshipError as error:
         errors.send(str(error))

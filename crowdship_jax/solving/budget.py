@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,7 +20,7 @@ class Budget:
     """With neither limit, the method's own stopping rule ends the run."""
 
     rounds: int | None = None
-    deadline: float | None = None  # on `time.perf_counter`
+    seconds_left: Callable[[], float] | None = None  # asked anew before every stretch
     begin: float = 0.0  # above 0, the run is only the cool end of one
 
 
@@ -34,48 +33,49 @@ def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
     """The caller finishes each before asking for the next. `stride` iterations take about 50 ms."""
     if budget.rounds is not None:
         return _counted(budget, budget.rounds, stride)
-    if budget.deadline is not None:
-        return _timed(budget.deadline, stride)
+    if budget.seconds_left is not None:
+        return _timed(budget.seconds_left, stride)
     return iter(lambda: stretch(stride, 0, 0, 0, False), None)
 
 
 def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
-    """Without a deadline, the same stretches on every machine."""
+    """Without a time limit, the same stretches on every machine."""
 
     def progress(done: int) -> float:
         return 1.0 if done == rounds else budget.begin + (1 - budget.begin) * done / rounds
 
     total = max(rounds, 1) / (1 - budget.begin)
-    deadline = math.inf if budget.deadline is None else budget.deadline
-    done, started = 0, time.perf_counter()
-    steps = stride if budget.deadline is None else max(stride // 64, 1)
+    done, busy = 0, 0.0
+    steps = stride if budget.seconds_left is None else max(stride // 64, 1)
     while True:
         steps = min(steps, rounds - done)
-        if done:
-            now = time.perf_counter()
-            affordable = (deadline - now) * done / (now - started)
+        if done and budget.seconds_left is not None:
+            affordable = budget.seconds_left() * done / busy
             if affordable < 2 * steps:
                 yield stretch(int(min(max(affordable, 0), steps)), progress(done), 1, total, False)
                 return
+        began = time.perf_counter()
         yield stretch(steps, progress(done), progress(done + steps), total, False)
+        busy += time.perf_counter() - began
         done, steps = done + steps, min(GROWTH * steps, stride)
         if done == rounds:
             return
 
 
-def _timed(deadline: float, stride: int) -> Iterator[Stretch]:
-    started = time.perf_counter()
-    length = max(deadline - started, 1e-6)
-    rate, most = stride / 0.05, max(stride // 32, 1)
+def _timed(seconds_left: Callable[[], float], stride: int) -> Iterator[Stretch]:
+    """Only the stretches themselves are timed here: asking what is left may wait for a compiler."""
+    busy, rate, most = 0.0, stride / 0.05, max(stride // 32, 1)
     while True:
-        now = time.perf_counter()
-        left = deadline - now
+        left = seconds_left()
+        length = busy + max(left, 1e-6)
         wanted = left if left < LAST_STRETCH else min(left / 2, LONGEST_STRETCH)
         steps = min(max(round(wanted * rate), 1), most)
         is_last = left - steps / rate < max(LAST_STRETCH / 3, 0.5 / rate)
-        begin = min((now - started) / length, 1)
+        begin = busy / length
         end = 1 if is_last else begin + steps / rate / length
+        began = time.perf_counter()
         yield stretch(steps, begin, end, rate * length, True)
         if is_last:
             return
-        rate, most = steps / (time.perf_counter() - now), GROWTH * steps
+        spent = time.perf_counter() - began
+        busy, rate, most = busy + spent, steps / spent, GROWTH * steps

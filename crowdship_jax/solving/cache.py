@@ -1,78 +1,103 @@
-"""Traced and compiled programs, kept in the user's own cache folder."""
+"""The folder that keeps compiled programs from one process to the next."""
 
 from __future__ import annotations
 
 import contextlib
-import functools
 import hashlib
+import math
 import os
+import stat
+from dataclasses import dataclass
 from pathlib import Path
 
-import flax
-import jax
 import platformdirs
-from jax import export
-from jax.experimental.compilation_cache import compilation_cache
-from jax.export import Exported
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.files import write_atomically
 
+DEFAULT_MEGABYTES = 1000
+FORMAT = b"crowdship cache 1\n"
 
-@functools.cache
-def enable_cache() -> Path | None:
-    """The cache's folder. JAX's own setting comes first; an empty CROWDSHIP_CACHE means none."""
-    if chosen := jax.config.values["jax_compilation_cache_dir"]:
-        return Path(chosen)
+
+@dataclass(frozen=True)
+class Cache:
+    """Bytes by key. An entry that cannot be read or written only costs the time to compile."""
+
+    folder: Path
+    most_bytes: float
+
+    def get(self, key: str) -> bytes | None:
+        """None for a damaged entry too, which the next `put` replaces."""
+        path = self._file(key)
+        try:
+            with path.open("rb") as file:
+                if not _is_trusted(os.fstat(file.fileno())):
+                    return None
+                checksum, content = file.read(32), file.read()
+        except OSError:
+            return None
+        if checksum != _checksum(key, content):
+            return None
+        with contextlib.suppress(OSError):
+            os.utime(path)  # marks it as used
+        return content
+
+    def put(self, key: str, content: bytes) -> None:
+        with contextlib.suppress(OSError, CrowdshipError):
+            self.folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+            path = self._file(key)
+            write_atomically(path, _checksum(key, content) + content)
+            path.chmod(stat.S_IMODE(path.stat().st_mode) & 0o644)
+            self._drop_least_used()
+
+    def _file(self, key: str) -> Path:
+        return self.folder / f"crowdship-{hashlib.sha256(key.encode()).hexdigest()[:32]}.program"
+
+    def _drop_least_used(self) -> None:
+        entries = []
+        for path in self.folder.glob("crowdship-*.program"):
+            with contextlib.suppress(OSError):  # another process may be at it too
+                status = path.stat()
+                entries.append((status.st_mtime_ns, status.st_size, path))
+        total = 0
+        for _, size, path in sorted(entries, reverse=True):
+            total += size
+            if total > self.most_bytes:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+
+def open_cache() -> Cache | None:
+    """As the environment sets it. An empty CROWDSHIP_CACHE means none."""
     folder = os.environ.get("CROWDSHIP_CACHE", platformdirs.user_cache_dir("crowdship-jax"))
-    if not folder:
-        return None
+    limit = os.environ.get("CROWDSHIP_CACHE_MB") or DEFAULT_MEGABYTES
     try:
-        Path(folder).mkdir(mode=0o700, parents=True, exist_ok=True)
-    except OSError:
-        return None
-    if not os.access(folder, os.W_OK):
-        return None
-    jax.config.update("jax_compilation_cache_dir", folder)
+        megabytes = float(limit)
+    except ValueError:
+        megabytes = math.nan
+    if not megabytes > 0:
+        raise CrowdshipError(f"CROWDSHIP_CACHE_MB must be a positive number, not {limit!r}.")
+    return Cache(Path(folder), 1e6 * megabytes) if folder else None
+
+
+def enable_cache() -> None:
+    """Keep all that JAX compiles in this process. For commands: a library's caller decides that."""
+    import jax
+    from jax._src import compilation_cache
+
+    if jax.config.values["jax_compilation_cache_dir"] or (cache := open_cache()) is None:
+        return
     jax.config.update("jax_persistent_cache_min_compile_time_secs", 0.1)
-    compilation_cache.reset_cache()  # JAX looks for a cache only at its first compilation
-    return Path(folder)
+    # JAX's own store never replaces a damaged entry, and there is no public way to give another.
+    compilation_cache._cache = cache  # type: ignore[assignment]
 
 
-def stored_programs(name: str) -> list[Exported] | None:
-    """Traced programs that `store_programs` kept. JAX's cache spares compiling, but not tracing."""
-    try:
-        parts = [_path(name, part).read_bytes() for part in range(2)]
-    except OSError:
-        return None
-    if any(hashlib.sha256(part[32:]).digest() != part[:32] for part in parts):
-        return None
-    return [export.deserialize(bytearray(part[32:])) for part in parts]
+def _checksum(key: str, content: bytes) -> bytes:
+    return hashlib.sha256(FORMAT + key.encode() + content).digest()
 
 
-def store_programs(name: str, programs: list[Exported]) -> None:
-    with contextlib.suppress(OSError, CrowdshipError):
-        for part, program in enumerate(programs):
-            content = bytes(program.serialize())
-            write_atomically(_path(name, part), hashlib.sha256(content).digest() + content)
-
-
-def _path(name: str, part: int) -> Path:
-    folder = enable_cache()
-    if folder is None or not folder.is_dir():  # JAX's own may be in cloud storage
-        raise FileNotFoundError
-    digest = hashlib.sha256(
-        f"{_fingerprint()} {jax.config.values['jax_enable_x64']} {name}".encode()
-    )
-    return folder / f"crowdship-{digest.hexdigest()[:32]}-{part}.stablehlo"
-
-
-@functools.cache
-def _fingerprint() -> str:
-    """Of all that a traced program depends on, so that an edit or an upgrade traces again."""
-    package = Path(__file__).parents[1]
-    digest = hashlib.sha256(f"{jax.__version__} {flax.__version__}".encode())
-    for folder in "routing", "search", "envs", "baselines", "dqn", "solving":
-        for source in sorted((package / folder).rglob("*.py")):
-            digest.update(source.read_bytes())
-    return digest.hexdigest()
+def _is_trusted(file: os.stat_result) -> bool:
+    """Loading a program runs code, so nobody but this user or root may have written it."""
+    if not hasattr(os, "geteuid"):
+        return True
+    return file.st_uid in (0, os.geteuid()) and not file.st_mode & (stat.S_IWGRP | stat.S_IWOTH)

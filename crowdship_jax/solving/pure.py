@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,11 +10,18 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.fields import FIELDS
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, unlink
 from crowdship_jax.routing.routes import Routes, empty_routes
 from crowdship_jax.routing.solver import Stretch
-from crowdship_jax.solving.methods import COMPILED, PolicyChoice, Size, compiled_method
+from crowdship_jax.runtime.jax_settings import shielded
+from crowdship_jax.solving.methods import METHODS, CompiledMethod
+from crowdship_jax.solving.sizes import Size
+from crowdship_jax.solving.solvers import PolicyChoice
+
+# For the keys of `Instance.rules`: fields, and the one mask that stands for several.
+RULE_OF_KEY = {name: field.rule for name, field in FIELDS.items()} | {"may_carry": "courier"}
 
 
 class Solution(NamedTuple):
@@ -24,6 +31,7 @@ class Solution(NamedTuple):
     cost: Array  # []
 
 
+@shielded
 def solve_instance(
     instance: Instance,
     key: Array,
@@ -38,22 +46,46 @@ def solve_instance(
     Routes are padded to `max_stops`, by default room for every request on one route. Less makes
     the methods other than `search` quicker, but then a full route takes no more requests.
     """
-    if method not in COMPILED:
-        raise CrowdshipError(f"The method for instances must be one of {', '.join(COMPILED)}.")
+    chosen = METHODS.get(method)
+    if not isinstance(chosen, CompiledMethod):
+        names = [name for name, other in METHODS.items() if isinstance(other, CompiledMethod)]
+        raise CrowdshipError(f"The method for instances must be one of {', '.join(names)}.")
+    rules = {RULE_OF_KEY.get(key, key) for key in instance.rules} - {""}
+    chosen.check_rules(rules, "this instance")
     instance = jax.tree.map(jnp.asarray, instance)
-    size = Size(
-        instance.num_requests, instance.num_couriers, max_stops or 2 * instance.num_requests
-    )
-    chosen = compiled_method(method, policy).at_size(size)
-    if chosen.only_size not in (None, size[:2]):
+    width = 0 if chosen.links_routes else max_stops or 2 * instance.num_requests
+    size = Size(instance.num_requests, instance.num_couriers, width)
+    loaded = chosen.load(policy, 1)
+    if loaded.only_size not in (None, size[:2]):
         raise CrowdshipError(
-            f"The policy takes instances of {chosen.only_size} requests and couriers, not "
+            f"The policy takes instances of {loaded.only_size} requests and couriers, not "
             f"{size[:2]}. Pad to that size, or train a policy for this one."
         )
-    steps = jnp.asarray(rounds, jnp.int32)
+    solver, steps = loaded.for_size(size), jnp.asarray(rounds, jnp.int32)
     whole = Stretch(steps, jnp.float32(0), jnp.float32(1), jnp.maximum(steps, 1.0))
-    width = 0 if method == "search" else size.max_stops
-    state = chosen.solver.start(instance, empty_routes(size.couriers, width), key)
-    state = chosen.solver.advance(chosen.params, instance, state, whole)
-    routes, cost = chosen.solver.outcome(instance, state)[:2]
+    state = solver.start(instance, empty_routes(size.couriers, width), key)
+    state = solver.advance(loaded.params, instance, state, whole)
+    routes, cost = solver.outcome(instance, state)[:2]
     return Solution(unlink(instance, routes) if isinstance(routes, LinkedRoutes) else routes, cost)
+
+
+@shielded
+def solve_instances(
+    instances: Instance, method: str, policy: PolicyChoice, rounds: Any, seed: Any, samples: int
+) -> Solution:
+    """`solve_batch` for a stacked `Instance`."""
+    if jnp.ndim(instances.weight) != 2:
+        raise CrowdshipError("solve_batch takes a batch of instances; for one, use solve_instance.")
+    budget = {} if rounds is None else {"rounds": rounds}
+
+    def best_of_samples(instance: Instance) -> Solution:
+        def sample(key: Array) -> Solution:
+            return solve_instance(instance, key, **budget, method=method, policy=policy)
+
+        keys = jax.random.split(jax.random.key(seed), samples)
+        if samples == 1:
+            return sample(keys[0])
+        solutions = jax.vmap(sample)(keys)
+        return jax.tree.map(lambda field: field[jnp.argmin(solutions.cost)], solutions)
+
+    return jax.vmap(best_of_samples)(instances)

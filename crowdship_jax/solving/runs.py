@@ -1,12 +1,11 @@
-"""Make a few runs of a compiled method side by side, from host problems to checked plans."""
+"""Make a wave's runs, from host problems to checked plans."""
 
 from __future__ import annotations
 
 import math
 import threading
-import time
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
@@ -14,10 +13,16 @@ import numpy as np
 
 from crowdship_jax.model.checker import BrokenPlan
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.reasons import seconds_needed
 from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.linked import LinkedRoutes
+from crowdship_jax.routing.routes import EMPTY, Routes
 from crowdship_jax.solving.budget import Budget, stretch, stretches
-from crowdship_jax.solving.methods import Method, Size
+from crowdship_jax.solving.call import Call, recorded
+from crowdship_jax.solving.events import Compiling
+from crowdship_jax.solving.lanes import SHARED, Lanes
+from crowdship_jax.solving.methods import CompiledMethod
 from crowdship_jax.solving.padding import (
     HostRoutes,
     link_routes,
@@ -25,72 +30,86 @@ from crowdship_jax.solving.padding import (
     to_host_routes,
     to_instance,
 )
-from crowdship_jax.solving.program import SHARED, Lanes, Program, program_for
+from crowdship_jax.solving.program import Program, program_for
 from crowdship_jax.solving.repair import drop_until_feasible
+from crowdship_jax.solving.sizes import Size, route_capacity
+from crowdship_jax.solving.solvers import check_policy_fits
+from crowdship_jax.solving.waves import Attempt, InstanceKind, Wave
 
-MENDING = Budget(rounds=300, begin=0.9)
+MENDING_BEGINS = 0.9  # of a run: only its cool end, which keeps most of the plan
+MOST_FOR_REASONS = 0.5  # of a wave's time; searching less would only leave more to explain
+
+ReportProgress = Callable[[float, float], None]  # the share that is done, and the best cost
 
 
-class Attempt(NamedTuple):
-    index: int  # type: ignore[assignment]  # of the problem in its batch
-    problem: Problem
-    routes: HostRoutes  # to start from
-    chain: int  # with the seed, it sets the random key
+class Found(NamedTuple):
+    """What the device made of a wave's runs."""
+
+    routes: list[list[list[int]]]
+    iterations: list[int]
+    setup_seconds: float
 
 
-@dataclass
 class Runner:
-    """Shared by the threads of one call."""
+    """Shared by the threads of one call, which use it under `standard_settings`."""
 
-    method: Method
-    seed: int
-    on_compile: Callable[[], None]
-    compile_seconds: float = 0.0
-    stop: threading.Event = field(default_factory=threading.Event)
-    _compiling: threading.Lock = field(default_factory=threading.Lock)
-    _ready: dict[Any, tuple[Program, Any]] = field(default_factory=dict)
+    def __init__(self, method: CompiledMethod, call: Call) -> None:
+        self.method, self.call = method, call
+        with call.stopwatch.paused():
+            self.loaded = method.load(call.policy, call.samples)
+        self.stop = threading.Event()
+        self._ready: dict[tuple[InstanceKind, Lanes], tuple[Program, Any]] = {}
 
-    def prepare(self, problem: Problem, size: Size, lanes: Lanes) -> tuple[Program, Any]:
-        """The program and its parameters on the devices."""
-        key = size, problem.metric, lanes
-        with self._compiling:
-            if key not in self._ready:
-                started, method = time.perf_counter(), self.method.at_size(size)
-                params = jax.device_put(method.params, lanes.sharding(SHARED))
+    def size_for(self, problem: Problem, routes: HostRoutes) -> Size:
+        """The size bucket, with room for `routes`."""
+        counts = problem.num_requests, problem.num_couriers
+        if self.loaded.only_size:
+            check_policy_fits(problem, *self.loaded.only_size)
+        requests, couriers = self.loaded.only_size or self.method.bucket(*counts)
+        if self.method.links_routes:
+            return Size(requests, couriers, 0)
+        return Size(requests, couriers, route_capacity(*counts, max(map(len, routes), default=0)))
 
-                def example() -> tuple[Any, Any]:
-                    own = lane_arguments([Attempt(0, problem, (), 0)], size, lanes, 0)[1]
-                    return (params, stretch(0, 0, 0, 1, True)), own
+    def prepare(self, wave: Wave) -> tuple[Program, Any]:
+        """The wave's program, and its parameters on the devices."""
+        [first, *_], size, lanes = wave
+        kind = InstanceKind.of(first.problem, size)
+        if (kind, lanes) not in self._ready:
+            params = jax.device_put(self.loaded.params, lanes.sharding(SHARED))
 
-                program, is_new = program_for(method.solver, lanes, key, example, self.on_compile)
-                self._ready[key] = program, params
-                self.compile_seconds += is_new * (time.perf_counter() - started)
-            return self._ready[key]
+            def example() -> tuple[Any, Any]:
+                return (params, stretch(0, 0, 0, 1, True)), lane_arguments([first], size, lanes, 0)[
+                    1
+                ]
 
-    def solve(
-        self,
-        runs: list[Attempt],
-        size: Size,
-        lanes: Lanes,
-        budget: Budget,
-        report: Callable[[float, float], None],
-    ) -> list[Plan]:
-        """`report(done, cost)` is called between stretches."""
-        started, compiled_before = time.perf_counter(), self.compile_seconds
-        found, iterations, setup = self._search(runs, size, lanes, budget, report)
+            def announce() -> None:
+                self.call.on_event(Compiling())
+
+            solver, paused = self.loaded.for_size(size), self.call.stopwatch.paused
+            program = program_for(solver, lanes, kind, example, announce, paused)
+            self._ready[kind, lanes] = program, params
+        return self._ready[kind, lanes]
+
+    def solve(self, wave: Wave, seconds: float | None, report: ReportProgress) -> list[Plan]:
+        """A plan for each run. `seconds` must also do to check the plans and find their reasons."""
+        now = self.call.stopwatch.read
+        started = now()
+        checking = len(wave.runs) * (0.001 + 4e-6 * wave.requests)
+        deadline = None if seconds is None else started + seconds - checking
+        found = self._search(wave, Budget(self.call.rounds), deadline, report)
         plans = []
-        for run, routes in zip(runs, found, strict=True):
+        for run, routes in zip(wave.runs, found.routes, strict=True):
             try:
                 plans.append(make_plan(run.problem, routes))
             except BrokenPlan:
                 # A mending run takes about four set-ups, and may end a little after the deadline.
-                overrun = time.perf_counter() + 4 * setup - (budget.deadline or math.inf)
-                has_time = overrun < 0.01 + 0.05 * (time.perf_counter() - started)
-                plans.append(self._mend(run._replace(routes=routes), lanes, has_time))
-        seconds = time.perf_counter() - started - (self.compile_seconds - compiled_before)
+                overrun = now() + 4 * found.setup_seconds - (deadline or math.inf)
+                has_time = overrun < 0.01 + 0.05 * (now() - started)
+                plans.append(self._mend(run._replace(routes=routes), wave.lanes, has_time))
+        spent = now() - started
         return [
-            replace(plan, solve_seconds=seconds, details={"rounds": count} if count else {})
-            for plan, count in zip(plans, iterations, strict=True)
+            recorded(plan, solve_seconds=spent, details={"rounds": count} if count else {})
+            for plan, count in zip(plans, found.iterations, strict=True)
         ]
 
     def _mend(self, run: Attempt, lanes: Lanes, has_time: bool) -> Plan:
@@ -98,51 +117,52 @@ class Runner:
         routes = drop_until_feasible(run.problem, [list(stops) for stops in run.routes])
         plans = [make_plan(run.problem, routes)]
         if has_time:
-            mending = MENDING if self.method.name == "search" else Budget()
-            size = self.method.size_for(run.problem, max(map(len, routes)))
-            again = [run._replace(routes=routes)]
-            [routes], _, _ = self._search(again, size, lanes, mending, lambda *_: None, strict=True)
+            wave = Wave([run._replace(routes=routes)], self.size_for(run.problem, routes), lanes)
+            budget = Budget(self.method.mending_rounds, begin=MENDING_BEGINS)
+            [routes] = self._search(wave, budget, None, lambda *_: None, strict=True).routes
             plans.append(make_plan(run.problem, drop_until_feasible(run.problem, routes)))
         return min(plans, key=lambda plan: plan.cost)
 
     def _search(
         self,
-        runs: list[Attempt],
-        size: Size,
-        lanes: Lanes,
+        wave: Wave,
         budget: Budget,
-        report: Callable[[float, float], None],
+        deadline: float | None,
+        report: ReportProgress,
         strict: bool = False,
-    ) -> tuple[list[list[list[int]]], list[int], float]:
-        """Each run's routes and iterations, and the seconds that setting up took."""
-        program, params = self.prepare(runs[0].problem, size, lanes)
-        started = time.perf_counter()
-        instances, own = lane_arguments(runs, size, lanes, self.seed, strict)
+    ) -> Found:
+        (runs, size, lanes), now = wave, self.call.stopwatch.read
+        program, params = self.prepare(wave)
+        started = now()
+        instances, own = lane_arguments(runs, size, lanes, self.call.seed, strict)
         state = jax.block_until_ready(program.start(own))
-        setup = time.perf_counter() - started
+        setup_seconds, for_reasons, needs_room = now() - started, 0.0, False
+        if deadline is not None:
+            budget = replace(budget, seconds_left=lambda: deadline - for_reasons - now())
         for part in stretches(budget, self.method.stride):
             state, outcome = program.advance((params, part), state)
-            is_finished = np.asarray(outcome.finished).all()
-            report(float(part.end), float(np.asarray(outcome.cost).min()))
+            outcome = jax.tree.map(np.asarray, outcome)
+            report(float(part.end), float(outcome.cost.min()))
             if self.stop.is_set():
                 break
-            if 0 < size.max_stops < 2 * size.requests and _is_crowded(outcome.routes.stops):
-                # The padded length may be what limits the plan, so begin again with more room.
-                size, before = size._replace(max_stops=2 * size.max_stops), time.perf_counter()
-                self.prepare(runs[0].problem, size, lanes)
-                if budget.deadline is not None:
-                    budget = replace(
-                        budget, deadline=budget.deadline + time.perf_counter() - before
-                    )
-                return self._search(runs, size, lanes, budget, report, strict)
-            if is_finished:
+            needs_room = 0 < size.max_stops < 2 * size.requests and _is_crowded(outcome.routes)
+            if needs_room or outcome.finished.all():
                 break
-        routes = jax.tree.map(np.asarray, outcome.routes)
-        found = [
-            to_host_routes(run.problem, instance, lanes.pick(routes, lane))
+            if deadline is not None:
+                most = MOST_FOR_REASONS * max(deadline - started, 0)
+                for_reasons = min(_seconds_for_reasons(wave, outcome.routes), most)
+        routes = [
+            to_host_routes(run.problem, instance, lanes.pick(outcome.routes, lane))
             for lane, (run, instance) in enumerate(zip(runs, instances, strict=True))
         ]
-        return found, np.ravel(outcome.iterations)[: len(runs)].astype(int).tolist(), setup
+        if needs_room:
+            # Counted runs begin again, so that a plan does not depend on the others in its wave.
+            if deadline is not None:
+                runs = [run._replace(routes=best) for run, best in zip(runs, routes, strict=True)]
+            roomier = Wave(runs, size._replace(max_stops=2 * size.max_stops), lanes)
+            return self._search(roomier, budget, deadline, report, strict)
+        iterations = np.ravel(outcome.iterations)[: len(runs)].astype(int).tolist()
+        return Found(routes, iterations, setup_seconds)
 
 
 def lane_arguments(
@@ -166,8 +186,22 @@ def lane_arguments(
     return [instance for instance, _, _ in arguments], lanes.stack(arguments)
 
 
-def _is_crowded(stops: Any) -> bool:
-    return bool((np.asarray(stops)[..., -2] >= 0).any())
+def _is_crowded(routes: Routes) -> bool:
+    """Whether the padded length may be what limits a plan."""
+    return bool((routes.stops[..., -2] != EMPTY).any())
+
+
+def _seconds_for_reasons(wave: Wave, routes: Routes | LinkedRoutes) -> float:
+    """If the runs ended with these routes. Only one plan of each problem is explained."""
+    requests, seconds = wave.size.requests, {}
+    for lane, run in enumerate(wave.runs):
+        own = wave.lanes.pick(routes, lane)
+        if isinstance(own, LinkedRoutes):
+            delivered = np.count_nonzero(own.successor[requests : 2 * requests] != EMPTY)
+        else:
+            delivered = np.count_nonzero(own.stops >= requests)
+        seconds[run.index] = seconds_needed(run.problem, run.problem.num_requests - int(delivered))
+    return sum(seconds.values())
 
 
 def _with_margins(instance: Instance) -> Instance:

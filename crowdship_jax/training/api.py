@@ -12,6 +12,7 @@ from crowdship_jax.dqn.policy import Policy
 from crowdship_jax.dqn.step import Agent
 from crowdship_jax.dqn.trainer import get_trainer
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.tables import to_table
 
@@ -21,6 +22,7 @@ class Trained(NamedTuple):
     metrics: tuple[Row, ...]  # the rows of metrics.jsonl
 
 
+@standard_settings()
 def train(
     config: Config,
     *,
@@ -35,6 +37,7 @@ def train(
     return as_trained(config, run.outcome())
 
 
+@standard_settings()
 def train_side_by_side(
     configs: Sequence[Config],
     *,

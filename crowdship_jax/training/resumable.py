@@ -17,6 +17,7 @@ from crowdship_jax.dqn.loop import Run, greatest_over_hosts
 from crowdship_jax.dqn.policy import save_policy
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.files import write_atomically
+from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.training.api import Trained, as_trained, start_run
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.folder import RunFolder
@@ -28,6 +29,7 @@ class Ending(NamedTuple):
     signal: int = 0
 
 
+@standard_settings()
 def train_in_folder(
     config: Config,
     out: str | Path,

@@ -8,11 +8,12 @@ import numpy as np
 import pytest
 
 from crowdship_jax.baselines.simple import SimpleSolver
-from crowdship_jax.envs.paper import Action, PaperSolver, route_capacity
+from crowdship_jax.envs.paper import Action, PaperSolver
 from crowdship_jax.formats import read
 from crowdship_jax.routing.routes import empty_routes
 from crowdship_jax.routing.solver import Stretch
 from crowdship_jax.solving.api import solve_batch
+from crowdship_jax.solving.sizes import route_capacity
 from tests.paper.episodes import COURIERS, ENV, REQUESTS, STEPS, episode, player
 from tests.paper.oracle import PaperOracle
 from tests.routing.oracle import as_lists

@@ -22,6 +22,7 @@ from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.routes import EMPTY, Routes, empty_routes
 from crowdship_jax.routing.schedule import Schedule, schedule_route, schedule_routes
+from crowdship_jax.runtime.jax_settings import shielded
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,14 @@ class PaperEnv:
     def action_names(self) -> tuple[str, ...]:
         return tuple(action.name.lower() for action in Action)
 
+    @shielded
     def reset(self, instance: Instance, key: Array) -> tuple[PaperState, TimeStep]:
         """Begin with every request left to the backup vehicle."""
         # Settled, or XLA works out the idle schedules while compiling, which takes it seconds.
         routes = settled(empty_routes(instance.num_couriers, self.max_stops))
         return self.reset_to(instance, routes, key)
 
+    @shielded
     def reset_to(
         self, instance: Instance, routes: Routes, key: Array
     ) -> tuple[PaperState, TimeStep]:
@@ -82,6 +85,7 @@ class PaperEnv:
         state = state._replace(best_cost=_total_cost(state))
         return state, self._time_step(state, jnp.float32(0), jnp.float32(0))
 
+    @shielded
     def step(self, state: PaperState, action: ArrayLike) -> tuple[PaperState, TimeStep]:
         """Take one `Action`. A move that is not possible changes no route and earns nothing."""
         instance, is_running = state.instance, state.steps < self.max_steps
@@ -106,6 +110,7 @@ class PaperEnv:
         after = _keep_best(after._replace(excess=state.excess - saving))
         return after, self._time_step(after, reward, incurred)
 
+    @shielded
     def observe(self, state: PaperState) -> Array:
         return observe(state, request_times=self.request_times, courier_times=self.courier_times)
 

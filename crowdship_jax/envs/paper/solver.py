@@ -19,12 +19,6 @@ from crowdship_jax.routing.solver import Outcome, Stretch
 NOT_A_STEP = 2**31 - 1  # the environment folds each step's number into the same key
 
 
-def route_capacity(requests: int, couriers: int) -> int:
-    """A padded route length to start from: room for three times a fair share of the requests."""
-    wanted = min(requests + 1, -(-3 * requests // max(couriers, 1)))
-    return max(16, 1 << (2 * wanted - 1).bit_length())
-
-
 @dataclass(frozen=True)
 class PaperSolver:
     """Takes the action of the highest Q-value, or a random one if `q_values` is None.

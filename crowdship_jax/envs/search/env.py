@@ -16,6 +16,7 @@ from crowdship_jax.envs.search.observation import Survey, observe, survey
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
 from crowdship_jax.routing.routes import Routes
+from crowdship_jax.runtime.jax_settings import shielded
 from crowdship_jax.search.blocks import NEARBY_BLOCKS, Layout, lay_out
 from crowdship_jax.search.rounds import (
     Burst,
@@ -62,6 +63,7 @@ class SearchEnv:
     def action_names(self) -> tuple[str, ...]:
         return tuple(ACTIONS)
 
+    @shielded
     def reset(self, instance: Instance, key: Array) -> tuple[SearchState, TimeStep]:
         """Build a first plan by cheapest insertion."""
         chain_key, effort_key = jax.random.split(key)
@@ -73,6 +75,7 @@ class SearchEnv:
         state = SearchState(layout, end_step(layout, progress, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
+    @shielded
     def step(self, state: SearchState, action: Array) -> tuple[SearchState, TimeStep]:
         """The reward is the fall in the best cost, in percent of the first plan's cost."""
         layout, progress, effort = state
@@ -85,6 +88,7 @@ class SearchEnv:
         state = state._replace(progress=after)
         return state, self._time_step(state, reward)
 
+    @shielded
     def best_routes(self, state: SearchState) -> Routes:
         return unlink(state.layout.instance, best_routes(state.layout, state.progress.chain))
 

@@ -10,6 +10,7 @@ from jax import Array
 
 from crowdship_jax.model.fields import DEFAULTS
 from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.runtime.jax_settings import shielded
 
 CLUSTERS = 8
 BACKUP_PACE, BACKUP_PAY = 60 / DEFAULTS["backup_speed"], DEFAULTS["backup_pay"]
@@ -27,6 +28,7 @@ class MixedGenerator:
     requests: int = 256
     couriers: int = 128
 
+    @shielded
     def __call__(self, key: Array) -> Instance:
         keys = iter(jax.random.split(key, 40))
 

@@ -1,0 +1,97 @@
+"""Group a batch's runs into waves, and share the waves out among worker threads."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any, NamedTuple
+
+from crowdship_jax.model.fields import FIELDS
+from crowdship_jax.model.problem import Problem
+from crowdship_jax.solving.lanes import Lanes
+from crowdship_jax.solving.padding import HostRoutes
+from crowdship_jax.solving.sizes import Size
+
+LANE_MEMORY = 2**30  # bytes on one accelerator for the runs made side by side
+MOST_LANES = 1024  # on one accelerator
+
+
+class Attempt(NamedTuple):
+    """One run of a method on a problem."""
+
+    index: int  # type: ignore[assignment]  # of the problem in its batch
+    problem: Problem
+    routes: HostRoutes  # to start from
+    chain: int  # which of the problem's runs it is; with the seed, it sets the random key
+
+
+class Wave(NamedTuple):
+    """Runs that are made side by side, by one program."""
+
+    runs: list[Attempt]
+    size: Size
+    lanes: Lanes
+
+    @property
+    def requests(self) -> int:
+        return max(run.problem.num_requests for run in self.runs)
+
+    @property
+    def weight(self) -> float:
+        """Its claim on a time limit."""
+        return self.requests + 10
+
+
+class InstanceKind(NamedTuple):
+    """All that sets the structure and the shapes of a padded `Instance`."""
+
+    size: Size
+    metric: str
+    rules: frozenset[str]  # they set the keys of `Instance.rules`
+
+    @classmethod
+    def of(cls, problem: Problem, size: Size) -> InstanceKind:
+        # An optional field that is no rule goes to the device whenever it is given.
+        given = (FIELDS[name] for name in problem.rule_values)
+        padded = {field.name for field in given if not field.rule and field.padding is not None}
+        return cls(size, problem.metric, problem.features | padded)
+
+
+def make_waves(runs: Iterable[tuple[Attempt, Size]], devices: tuple[Any, ...]) -> list[Wave]:
+    """Only a wave's instances are ever padded at once, so memory does not grow with the batch."""
+    groups: dict[InstanceKind, list[Attempt]] = defaultdict(list)
+    for run, size in runs:
+        groups[InstanceKind.of(run.problem, size)].append(run)
+    waves = []
+    for kind, alike in groups.items():
+        lanes, rest = lanes_for(kind.size, kind.metric, len(alike), devices), iter(alike)
+        while some := list(islice(rest, lanes.count)):
+            waves.append(Wave(some, kind.size, lanes))
+    return waves
+
+
+def lanes_for(size: Size, metric: str, runs: int, devices: tuple[Any, ...]) -> Lanes:
+    """On a CPU core one run after another is quicker than `vmap`."""
+    if runs == 1:
+        return Lanes(devices[:1])
+    if devices[0].platform == "cpu":
+        return Lanes(devices)
+    nodes = 2 * (size.requests + size.couriers)
+    floats = (
+        200 * nodes + 8 * size.couriers * size.max_stops**2 + 2 * nodes**2 * (metric == "matrix")
+    )
+    wanted = 1 << (math.ceil(runs / len(devices)) - 1).bit_length()
+    return Lanes(devices, max(min(wanted, MOST_LANES, LANE_MEMORY // (4 * floats)), 1))
+
+
+def share_out(waves: list[Wave], workers: int) -> list[list[int]]:
+    """The numbers of each worker's waves: the heaviest first, each to the least loaded."""
+    queues: list[list[int]] = [[] for _ in range(min(workers, len(waves)))]
+    loads = [0.0] * len(queues)
+    for number in sorted(range(len(waves)), key=lambda number: -waves[number].weight):
+        worker = loads.index(min(loads))
+        queues[worker].append(number)
+        loads[worker] += waves[number].weight
+    return queues
