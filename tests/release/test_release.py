@@ -49,7 +49,8 @@ def test_results_keep_their_attributes():
         assert_kept(old, now[name])
 
 
-def test_every_flag_is_kept():
+def test_every_flag_is_kept(monkeypatch):
+    monkeypatch.delenv("CROWDSHIP_DATA", raising=False)  # the default of one
     now = surface.commands()
     for flag, old in SURFACE["flags"].items():
         assert (now[flag]["takes"], now[flag]["default"]) == (old["takes"], old["default"]), flag
