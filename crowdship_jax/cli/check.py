@@ -1,4 +1,4 @@
-"""Judge a plan: exit 0 and its cost, or exit 1 and every rule that it breaks."""
+"""Judge a plan or a log: exit 0 and its cost, or exit 1 and every rule that it breaks."""
 
 from __future__ import annotations
 
@@ -6,12 +6,13 @@ import argparse
 from pathlib import Path
 
 from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, read_problem
+from crowdship_jax.cli.messages import print_delays
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("problem", type=Path, metavar="PROBLEM", help=PROBLEM_HELP)
     parser.add_argument(
-        "plan", type=Path, metavar="PLAN", help="plan JSON, a manifest or a Li & Lim solution"
+        "plan", type=Path, metavar="PLAN", help="plan or log JSON, a manifest, a Li & Lim solution"
     )
     add_input_arguments(parser)
 
@@ -26,8 +27,10 @@ def run(args: argparse.Namespace) -> int:
     except BrokenPlan as broken:
         print(broken)
         return 1
+    verdict = "Feasible as a live day" if plan.log else "Feasible"
     print(
-        f"Feasible. Cost {plan.cost:.2f}{'' if problem.pays_service else ' (distance)'}; "
+        f"{verdict}. Cost {plan.cost:.2f}{'' if problem.pays_service else ' (distance)'}; "
         f"couriers used: {plan.couriers_used}; requests to backup: {len(plan.unserved)}."
     )
+    print_delays(plan)
     return 0

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from crowdship_jax.plan import Plan
 
-MAX_REASONS = 20
+MAX_LINES = 20
+SIGNS = {"pickup": "+", "delivery": "-", "move": "(moves)"}
 
 
 def print_error(error: object) -> None:
@@ -26,15 +27,22 @@ def print_summary(plans: Sequence[Plan], names: Sequence[str]) -> None:
         problem = plan.problem
         used = f"{plan.couriers_used} of {problem.num_couriers}"
         left = f"{len(plan.unserved)} of {problem.num_requests}"
-        costs = _costs(plan.cost, problem.backup_cost.sum())
+        costs = _costs(plan.cost, _all_backup(plan))
         rows.append([name, *costs, used, left, f"{plan.solve_seconds:.2f}"])
     if len(plans) > 1:
         cost = sum(plan.cost for plan in plans) / len(plans)
-        all_backup = sum(plan.problem.backup_cost.sum() for plan in plans) / len(plans)
+        all_backup = sum(map(_all_backup, plans)) / len(plans)
         rows.append([f"mean of {len(plans)}", *_costs(cost, all_backup), "", "", ""])
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())
+
+
+def _all_backup(plan: Plan) -> float:
+    """Parcels on board are still delivered by their couriers."""
+    from crowdship_jax.plan import make_plan
+
+    return make_plan(plan.problem, []).cost
 
 
 def _costs(cost: float, all_backup: float) -> list[str]:
@@ -49,14 +57,43 @@ def print_routes(plan: Plan) -> None:
     if plan.itineraries:
         print("Routes (+ picks up, - delivers):")
     for route in plan.itineraries:
-        stops = " ".join(f"{'+-'[v.type == 'delivery']}{v.request}" for v in route.visits)
+        stops = " ".join(SIGNS[visit.type] + visit.request for visit in route.visits)
         print(f"  {route.courier}: {stops}")
 
 
 def print_reasons(plan: Plan) -> None:
-    if plan.backup:
-        print("Left to the backup vehicle:")
-    for leftover in plan.backup[:MAX_REASONS]:
-        print(f"  {leftover.request} ({leftover.reason}): {leftover.explanation}")
-    if len(plan.backup) > MAX_REASONS:
-        print(f"  ... and {len(plan.backup) - MAX_REASONS} more, which a saved plan lists.")
+    """All that falls short: what is late, and what goes to the backup vehicle."""
+    from crowdship_jax.model.reasons import NOT_EXAMINED
+
+    print_delays(plan)
+    leftovers = sorted(plan.backup, key=lambda leftover: leftover.reason == NOT_EXAMINED)
+    lines = [f"{one.request} ({one.reason}): {one.explanation}" for one in leftovers]
+    _print_list("Left to the backup vehicle:", lines)
+
+
+def print_delays(plan: Plan) -> None:
+    from crowdship_jax.model.plan import delays, overtime
+
+    problem, late, past_target = plan.problem, [], []
+    for route in plan.itineraries if problem.features else ():
+        for visit in route.visits:
+            missed = delays(problem, visit)
+            if minutes := missed.get("minutes_late"):
+                late.append(f"{route.courier} delivers {visit.request} {minutes:.2f} min late.")
+            if minutes := missed.get("minutes_past_target"):
+                past_target.append((visit.node, minutes))
+        if minutes := overtime(problem, route):
+            late.append(f"{route.courier} works {minutes:.2f} min past the end of the shift.")
+    _print_list("Parcels on board can no longer be delivered in time:", late)
+    if past_target:
+        late_cost = problem.values("late_cost")
+        cost = sum(late_cost[node] * minutes for node, minutes in past_target)
+        worst = max(minutes for _, minutes in past_target)
+        print(f"Targets missed: {len(past_target)}, by up to {worst:.2f} min, costing {cost:.2f}.")
+
+
+def _print_list(heading: str, lines: Sequence[str]) -> None:
+    if lines:
+        print(heading, *lines[:MAX_LINES], sep="\n  ")
+    if len(lines) > MAX_LINES:
+        print(f"  ... and {len(lines) - MAX_LINES} more, which a saved plan lists.")

@@ -1,4 +1,4 @@
-"""Draw a plan as a map and a timeline, or a training run as its curves."""
+"""Draw a plan or a log as a map and a timeline, or a training run as its curves."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "source", type=Path, metavar="PROBLEM|RUN", help="a problem, or a training run's folder"
     )
-    parser.add_argument("plan", type=Path, nargs="?", metavar="PLAN", help="the problem's plan")
+    parser.add_argument("plan", type=Path, nargs="?", metavar="PLAN", help="its plan or log")
     parser.add_argument(
         "--out",
         type=Path,

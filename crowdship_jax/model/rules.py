@@ -81,15 +81,18 @@ class Rule:
 
 
 def may_carry(problem: Problem, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray:
-    """Whether each courier is allowed each request, broadcast."""
+    """Whether each courier is allowed each request, broadcast. A bag outranks a refusal."""
     only = problem.values("courier")[requests]
     allowed = (only == NOBODY) | (only == couriers)
     if "refused_by" in problem.rule_values:
         lists, size = problem.values("refused_by"), problem.num_couriers
-        refused = np.unique(requests[lists[requests].astype(bool)])
-        refused = refused[~problem.values("on_board")[refused]]  # too late for that
-        pairs = [request * size + one for request in refused.tolist() for one in lists[request]]
-        allowed &= ~np.isin(requests * size + couriers, pairs)
+        binds = lists[requests].astype(bool) & ~problem.values("on_board")[requests]
+        refused = set(requests[binds].tolist())
+        pairs = np.sort(
+            [-1, *(request * size + one for request in refused for one in lists[request])]
+        )
+        asked = requests * size + couriers
+        allowed &= pairs[pairs.searchsorted(asked, "right") - 1] != asked
     return allowed
 
 
@@ -129,10 +132,10 @@ def _say_bag_incomplete(breach: Breach) -> str:
     return f"does not deliver all that is on board{': request ' * bool(left)}{names}"
 
 
-def _is_excused(problem: Problem, table: Timetable) -> np.ndarray | bool:
+def _is_excused(problem: Problem, table: Timetable) -> np.ndarray | np.bool_:
     """The deadlines and the shift's end of a bag that no order delivers on time."""
     if "on_board" not in problem.features or not bags_of(problem).lateness.any():
-        return np.False_  # type: ignore[return-value]
+        return np.False_
     is_late = (bags_of(problem).lateness[table.couriers] > 0) & table.is_on_board.any(1)
     return is_late[:, None] & (table.is_on_board | table.is_end)
 

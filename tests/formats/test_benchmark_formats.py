@@ -1,5 +1,6 @@
 """Other people's formats: on small files of our own, and on their data where it is at hand."""
 
+import csv
 import json
 
 import pytest
@@ -91,16 +92,19 @@ def test_best_known_li_lim_solutions_have_their_published_distance(data, name, d
 
 
 @pytest.mark.parametrize("name", ["0o50t100s1p100", "0o100t100s1p100", "7o100t100s1p100"])
-def test_raw_grubhub_days_equal_their_json(data, name):
-    raw = content(data / "grubhub" / name)
-    if name != "0o50t100s1p100":
-        assert raw == content(data / "days" / f"grubhub_{name[:5]}.json")
-    for request in raw["requests"]:
-        request.pop("placed", None)
-    assert raw | {"version": 1} == content(data / "grubhub" / f"{name}.json")
+def test_a_published_grubhub_day_has_its_orders_times(data, name):
+    folder = data / "grubhub" / name
+    with (folder / "orders.txt").open() as file:
+        orders = list(csv.DictReader(file, delimiter="\t"))
+    problem = read(folder)
+    assert problem.request_ids == tuple(order["order"] for order in orders)
+    assert problem.values("placed").tolist() == [int(order["placement_time"]) for order in orders]
+    assert problem.earliest[: len(orders)].tolist() == [int(o["ready_time"]) for o in orders]
+    assert (problem.latest[len(orders) :] == problem.values("placed") + 90).all()
+    assert not problem.features
 
 
-def test_an_authors_file_has_its_proven_optimum(data):
-    optimum = json.loads((data / "reference.json").read_text())["paper"]["data_6req_3CRS_v1"]
+def test_an_authors_file_has_its_proven_optimum(data, own_data):
+    optimum = json.loads((own_data / "reference.json").read_text())["paper"]["data_6req_3CRS_v1"]
     problem = read(data / "paper" / "data_6req_3CRS_v1.xlsx")
     assert brute_force(problem) == pytest.approx(optimum, abs=1e-3)

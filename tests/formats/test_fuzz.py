@@ -14,7 +14,7 @@ from crowdship_jax.formats.cells.text import dump_json
 from crowdship_jax.formats.plans.json_file import plan_to_dict
 from crowdship_jax.formats.plans.reading import read_plan
 from crowdship_jax.formats.problems.writing import write_problem
-from crowdship_jax.plan import make_plan
+from crowdship_jax.plan import Relocation, make_plan
 from tests.formats.sheets import write_folder
 from tests.formats.test_benchmark_formats import GRUBHUB, LI_LIM, SOLUTION
 from tests.helpers import greedy_routes, random_problem, random_problem_dict
@@ -87,7 +87,7 @@ def test_folders(tmp_path, kind):
     elif kind == "clock":
         write_folder(tmp_path)
     else:
-        write_problem(random_problem(1, 2, 2, kind), tmp_path)
+        write_problem(random_problem(1, 3, 2, kind, rules=True), tmp_path)
     fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path)))
 
 
@@ -125,11 +125,25 @@ def test_plan_files(tmp_path):
     )
 
 
+@pytest.mark.parametrize("metric", ["haversine", "matrix"])
+def test_logs(tmp_path, metric):
+    problem, rng = random_problem(3, 4, 2, metric, rules=["on_board"]), random.Random(0)
+    routes = greedy_routes(problem)
+    log = make_plan(problem, routes, moves=[[Relocation(0, problem.places[8], None)]])
+    for suffix in ("json", "csv"):
+        log.save(tmp_path / f"log.{suffix}")
+    fuzz_files(sorted(tmp_path.iterdir()), lambda path: plan_to_dict(read_plan(problem, path)))
+    for _ in range(2 * TRIES):
+        (tmp_path / "log.json").write_text(json.dumps(altered(plan_to_dict(log), rng)))
+        with contextlib.suppress(CrowdshipError):
+            dump_json(plan_to_dict(read_plan(problem, tmp_path / "log.json")))
+
+
 def test_json_values_of_any_type(tmp_path):
     rng, problem, refused = random.Random(0), random_problem(0, 3, 2), 0
     plan = plan_to_dict(make_plan(problem, greedy_routes(problem, [0, 1])))
     for seed in range(5 * TRIES):
-        data = random_problem_dict(seed, 2, 2) | {"version": 1, "clock": "24h"}
+        data = random_problem_dict(seed, 2, 2, rules=seed % 3 == 0) | {"version": 1, "clock": "24h"}
         try:
             use(from_dict(altered(data, rng)))
         except CrowdshipError:

@@ -3,11 +3,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.image import imread
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict
 from crowdship_jax.model.travel import MatrixTravel
-from crowdship_jax.plan import make_plan
+from crowdship_jax.plan import Relocation, make_plan
+from crowdship_jax.plots.plan import PALETTE, WAITING
 from crowdship_jax.plots.training import plot_training
 from tests.helpers import greedy_routes, random_problem, random_problem_dict
 
@@ -16,6 +19,11 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 def texts(path):
     return {text.strip() for text in ElementTree.parse(path).getroot().itertext()}
+
+
+def share(path, colour):
+    """Of a picture's pixels."""
+    return (np.abs(imread(path)[..., :3] - to_rgb(colour)).max(-1) < 0.01).mean()
 
 
 def test_ids_are_drawn_as_typed_and_times_on_the_users_clock(tmp_path):
@@ -35,8 +43,22 @@ def test_ids_are_drawn_as_typed_and_times_on_the_users_clock(tmp_path):
 )
 def test_any_problem_can_be_drawn(tmp_path, requests, couriers, metric):
     problem = random_problem(1, requests, couriers, metric)
-    make_plan(problem, greedy_routes(problem)).plot(tmp_path / "plan.png")
-    assert (tmp_path / "plan.png").read_bytes().startswith(b"\x89PNG")
+    plan = make_plan(problem, greedy_routes(problem))
+    plan.plot(tmp_path / "plan.png")
+    assert plan.couriers_used >= min(couriers, 1)
+    shown = [share(tmp_path / "plan.png", colour) > 0.002 for colour in PALETTE[:3]]
+    assert shown == [row < plan.couriers_used for row in range(3)]
+
+
+def test_a_log_shows_its_waiting_its_moves_and_what_is_late(tmp_path):
+    parcel = {"id": "a", "delivery": {"at": [1, 0], "latest": 2}, "courier": "k", "on_board": True}
+    order = {"id": "b", "pickup": {"at": [1, 1]}, "delivery": {"at": [2, 0]}, "placed": 60}
+    problem = from_dict({"requests": [parcel, order], "couriers": [{"id": "k", "origin": [0, 0]}]})
+    log = make_plan(problem, [[2, 1, 3]], moves=[[Relocation(1, [0, 1], 10)]])
+    log.plot(tmp_path / "log.svg")
+    assert {"move", "late", "from the bag"} <= texts(tmp_path / "log.svg")
+    log.plot(tmp_path / "log.png")
+    assert share(tmp_path / "log.png", WAITING) > 0.01  # the legend alone is far less
 
 
 def test_the_sketch_of_a_matrix_keeps_flat_distances():

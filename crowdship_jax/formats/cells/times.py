@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from crowdship_jax.formats.cells.numbers import PLAIN, to_float
 from crowdship_jax.formats.faults import quote
-from crowdship_jax.model.clock import DAY
+from crowdship_jax.model.clock import DAY, Clock
 
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 SPREADSHEET_ZERO = datetime(1899, 12, 31)
@@ -68,6 +68,17 @@ def parse_time(value: object) -> Time:
     if clock.zone and not dated:
         raise ValueError(f"{quote(value)} has a zone but no date. Add the date or drop the zone.")
     return clock._replace(form="date", names_day=True, dmy=dmy, mdy=mdy) if dated else clock
+
+
+def minutes_on(clock: Clock, value: object) -> float:
+    """A time as `clock.write` gives it, or minutes. Raises ValueError like `parse_time`."""
+    given = parse_time(value)
+    if given.form != "date":
+        return given.minutes
+    day, zero = given.dmy or given.mdy, clock.zero
+    if not (zero and day) or (given.mdy or day) != day or bool(given.zone) != bool(zero.tzinfo):
+        raise ValueError(f"{quote(value)} is unclear here. Write it like {clock.write(0)}.")
+    return (datetime.combine(day, time(), given.zone) - zero) / timedelta(minutes=1) + given.minutes
 
 
 def _parse_clock(text: str) -> Time:

@@ -10,14 +10,15 @@ import numpy as np
 
 from crowdship_jax.formats.versions import version_for
 from crowdship_jax.model.clock import Clock
-from crowdship_jax.model.plan import CheckedPlan, Itinerary, Visit
+from crowdship_jax.model.plan import CheckedPlan, Itinerary, Visit, delays, overtime
 from crowdship_jax.model.reasons import Leftover
 
 
 def plan_to_dict(plan: CheckedPlan) -> dict[str, Any]:
     clock = plan.problem.clock
+    is_live = bool(plan.log) or any(leftover.call_at is not None for leftover in plan.backup)
     return {
-        "version": version_for(has_rules=bool(plan.problem.features)),
+        "version": version_for(has_rules=is_live or bool(plan.problem.features)),
         "problem": plan.problem.name,
         "cost": round(plan.cost, 6),
         "method": plan.method,
@@ -26,10 +27,10 @@ def plan_to_dict(plan: CheckedPlan) -> dict[str, Any]:
         "solve_seconds": round(float(plan.solve_seconds), 4),
         "details": _plain(plan.details),
         "routes": [
-            _route(route, clock) | {"stops": [_stop(visit, clock) for visit in route.visits]}
+            _route(plan, route) | {"stops": [_stop(plan, visit) for visit in route.visits]}
             for route in plan.itineraries
         ],
-        "backup": list(map(_leftover, plan.backup)),
+        "backup": [_leftover(leftover, clock) for leftover in plan.backup],
     }
 
 
@@ -38,22 +39,19 @@ def plan_to_geojson(plan: CheckedPlan) -> dict[str, Any]:
     problem, features = plan.problem, []
 
     def add(nodes: list[int], properties: dict[str, Any]) -> None:
-        points = problem.places[nodes].tolist()
+        points = plan.places[nodes].tolist()
         geometry = {"type": "LineString", "coordinates": points}
         if len(points) == 1:
             geometry = {"type": "Point", "coordinates": points[0]}
         features.append({"type": "Feature", "properties": properties, "geometry": geometry})
 
     for route in plan.itineraries:
-        add(plan.path(route.number), {"type": "route", **_route(route, problem.clock)})
+        add(plan.path(route.number), {"type": "route", **_route(plan, route)})
         for number, visit in enumerate(route.visits, 1):
-            add(
-                [visit.node],
-                {"courier": route.courier, "stop": number} | _stop(visit, problem.clock),
-            )
+            add([visit.node], {"courier": route.courier, "stop": number} | _stop(plan, visit))
     for leftover in plan.backup:
         ends = [leftover.number, leftover.number + problem.num_requests]
-        add(ends, {"type": "backup", **_leftover(leftover)})
+        add(ends, {"type": "backup", **_leftover(leftover, problem.clock)})
     return {"type": "FeatureCollection", "features": features}
 
 
@@ -65,20 +63,37 @@ def _times(clock: Clock, **minutes: float) -> dict[str, Any]:
     return times
 
 
-def _route(route: Itinerary, clock: Clock) -> dict[str, Any]:
-    return {"courier": route.courier, "cost": round(route.cost, 6)} | _times(
-        clock, finish=route.finish
-    )
+def leave_times(clock: Clock, visit: Visit) -> dict[str, Any]:
+    """Unrounded, since the other times of a log are worked out from these."""
+    if visit.leave is None:
+        return {}
+    key = "leave" if clock.form == "minutes" else "leave_minutes"
+    return {"leave": clock.write(visit.leave)} | {key: visit.leave}
 
 
-def _stop(visit: Visit, clock: Clock) -> dict[str, Any]:
-    times = _times(clock, arrival=visit.arrival, departure=visit.departure)
-    return {"request": visit.request, "type": visit.type, **times, "load": visit.load}
+def _route(plan: CheckedPlan, route: Itinerary) -> dict[str, Any]:
+    entry = {"courier": route.courier, "cost": round(route.cost, 6)}
+    entry |= _times(plan.problem.clock, finish=route.finish)
+    if minutes := overtime(plan.problem, route):
+        entry["minutes_past_shift"] = round(minutes, 6)
+    return entry
 
 
-def _leftover(leftover: Leftover) -> dict[str, Any]:
-    fields = leftover._asdict() | {"cost": round(leftover.cost, 6)}
-    del fields["number"]
+def _stop(plan: CheckedPlan, visit: Visit) -> dict[str, Any]:
+    clock = plan.problem.clock
+    entry: dict[str, Any] = {"request": visit.request, "type": visit.type}
+    if visit.type == "move":
+        entry = {"type": visit.type, "at": plan.places[visit.node].tolist()}
+    entry |= leave_times(clock, visit)
+    entry |= _times(clock, arrival=visit.arrival, departure=visit.departure) | {"load": visit.load}
+    return entry | {key: round(minutes, 6) for key, minutes in delays(plan.problem, visit).items()}
+
+
+def _leftover(leftover: Leftover, clock: Clock) -> dict[str, Any]:
+    fields = leftover._asdict() | {"cost": round(leftover.cost, 6), "late": bool(leftover.late)}
+    del fields["number"], fields["call_at"]
+    if leftover.call_at is not None:
+        fields |= _times(clock, call_at=float(leftover.call_at))
     return fields
 
 

@@ -1,48 +1,30 @@
-"""Any plan, ours or edited by hand, read back and judged against its problem."""
+"""Any plan or log, ours or edited by hand, read back and judged against its problem."""
 
 from __future__ import annotations
 
-import unicodedata
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import partial
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from crowdship_jax.formats import limits
-from crowdship_jax.formats.cells.numbers import to_float
-from crowdship_jax.formats.cells.sheets import (
-    Sheet,
-    cell_text,
-    csv_sheet,
-    is_workbook,
-    workbook_sheets,
-)
-from crowdship_jax.formats.cells.table import heading_test, read_table
-from crowdship_jax.formats.cells.text import decode, parse_json, read_bytes
-from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
-from crowdship_jax.formats.problems import li_lim
-from crowdship_jax.formats.problems.json_file import locate_key
-from crowdship_jax.formats.versions import check_version
+from crowdship_jax.formats.cells.ids import IdFinder
+from crowdship_jax.formats.faults import quote
+from crowdship_jax.formats.plans.stated import StatedPlan, StatedVisit, read_stated
 from crowdship_jax.model import checker
+from crowdship_jax.model.log import Relocation, make_log
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.plan import Plan, make_plan
+from crowdship_jax.plan import Leftover, Plan, make_plan
 
 COST_TOLERANCE = 0.01
-MAX_ROWS = 4 * limits.MAX_REQUESTS
-MANIFEST_HEADINGS = {name: name for name in ("courier", "request", "type", "stop")}
-TYPES = {"pickup": "pickup", "delivery": "delivery", "dropoff": "delivery"}
 
 
 @dataclass
-class StatedPlan:
-    """What a plan file says, by name."""
-
-    routes: list[tuple[str, list[tuple[str, str]]]] = field(default_factory=list)
-    backup: list[str] = field(default_factory=list)
-    cost: float | None = None
-    violations: list[str] = field(default_factory=list)
+class _NumberedRoute:
+    courier: int | None
+    stops: list[int] = field(default_factory=list)
+    leaves: list[float | None] = field(default_factory=list)
+    moves: list[Relocation] = field(default_factory=list)
 
 
 def read_plan(
@@ -50,38 +32,43 @@ def read_plan(
 ) -> Plan:
     """The plan in a plan file, a manifest or a Li & Lim solution, with its times worked out anew.
 
-    Raises `checker.BrokenPlan` with every rule broken. Requests that it lacks go to backup, unless
-    it must be `complete`: then those, and a wrong stated cost, count as broken rules.
+    Raises `checker.BrokenPlan` with every rule broken. Requests that it lacks go to backup, and
+    parcels on board to their couriers, unless it must be `complete`: then those, and a wrong stated
+    cost, count as broken rules. A log keeps the times at which its couriers set off.
     """
-    stated = _read_stated(problem, Path(path), encoding)
-    found = stated.violations
+    stated = read_stated(problem, Path(path), encoding)
+    found, is_log = stated.violations, stated.is_log
     requests = _Ids("request", problem.request_ids, found)
     fleet = _Ids("courier", problem.courier_ids, found)
-    couriers, routes, listed = [], [], set()
-    for name, stops in stated.routes:
-        known = [(requests.find(request), kind) for request, kind in stops]
-        nodes = [
-            n + problem.num_requests * (kind == "delivery") for n, kind in known if n is not None
-        ]
-        listed |= {node % problem.num_requests for node in nodes}
-        if (courier := fleet.find(name)) is not None and nodes:
-            couriers.append(courier)
-            routes.append(nodes)
-    for courier, count in Counter(couriers).items():
-        if count > 1:
-            found.append(f"Courier {problem.courier_ids[courier]} has {count} routes.")
-    found += checker.violations(problem, routes, couriers)
+    routes = [_numbered(problem, *route, requests, fleet) for route in stated.routes]
+    listed = {stop % problem.num_requests for route in routes for stop in route.stops}
+    routes = [
+        route for route in routes if route.courier is not None and (route.stops or route.moves)
+    ]
+    counts = Counter(route.courier for route in routes)
+    for courier, name in enumerate(problem.courier_ids):
+        if counts[courier] > 1:
+            found.append(f"Courier {name} has {counts[courier]} routes.")
+        elif not counts[courier]:
+            routes.append(_NumberedRoute(courier))
+    in_order = sorted(routes, key=lambda route: route.courier or 0)
+    if not (complete or is_log or found):
+        mended = checker.with_bags(problem, [route.stops for route in in_order])
+        for route, stops in zip(in_order, mended, strict=True):
+            route.stops = stops
+    stop_lists = [route.stops for route in routes]
+    log = make_log(problem, stop_lists, **_live(routes)) if is_log else None
+    found += checker.violations(problem, stop_lists, [route.courier or 0 for route in routes], log)
     backup = Counter(n for name in stated.backup if (n := requests.find(name)) is not None)
-    for request, name in enumerate(problem.request_ids):
-        if backup[request] > 1:
-            found.append(f"Request {name} stands {backup[request]} times under backup.")
-        if backup[request] and request in listed:
-            found.append(f"Request {name} stands both on a route and under backup.")
-        if complete and not backup[request] and request not in listed:
-            found.append(f"Request {name} is missing: it is on no route and not under backup.")
+    found += _listing_violations(problem, listed, backup, complete=complete)
     if not found:
-        stops_of = dict(zip(couriers, routes, strict=True))
-        plan = make_plan(problem, [stops_of.get(one, ()) for one in range(problem.num_couriers)])
+        live, backup_entries = (
+            _live(in_order) if is_log else {},
+            _leftovers(problem, stated, requests),
+        )
+        plan = make_plan(
+            problem, [route.stops for route in in_order], backup=backup_entries, **live
+        )
         if not complete or stated.cost is None or abs(stated.cost - plan.cost) <= COST_TOLERANCE:
             return plan
         found.append(
@@ -92,145 +79,57 @@ def read_plan(
 
 
 class _Ids:
-    """Finds an id also after a spreadsheet has trimmed it or dropped its leading zeros."""
+    """An id that is not found counts as a broken rule."""
 
     def __init__(self, kind: str, ids: Sequence[str], violations: list[str]) -> None:
-        self.kind, self.violations = kind, violations
-        self.exact = {name: index for index, name in enumerate(ids)}
-        counts = Counter(map(self._loose, ids))
-        self.loose = {
-            key: index for index, key in enumerate(map(self._loose, ids)) if counts[key] == 1
-        }
-
-    @staticmethod
-    def _loose(name: str) -> str:
-        name = unicodedata.normalize("NFC", name).strip().lstrip("'").casefold()
-        return name.lstrip("0") if name.isdecimal() else name
+        self.kind, self.finder, self.violations = kind, IdFinder(ids), violations
 
     def find(self, name: str) -> int | None:
-        index = self.exact.get(name, self.loose.get(self._loose(name)))
-        if index is None:
+        if (index := self.finder.find(name)) is None:
             self.violations.append(f"The problem has no {self.kind} {quote(name)}.")
         return index
 
 
-def _read_stated(problem: Problem, path: Path, encoding: str | None) -> StatedPlan:
-    content = read_bytes(path)
-    is_heading = heading_test(MANIFEST_HEADINGS, {})
-    if is_workbook(content):
-        sheets = workbook_sheets(content, str(path)).values()
-        empty = Sheet(str(path), list)
-        return _from_manifest(max(sheets, key=lambda s: s.header(is_heading)[0], default=empty))
-    text = decode(content, path, encoding)
-    if path.suffix.lower() == ".json" or text.lstrip()[:1] in ("{", ""):
-        return _from_json(parse_json(text, path), str(path))
-    if routes := li_lim.solution_routes(text):
-        return _from_solution(problem, routes, str(path))
-    return _from_manifest(csv_sheet(text, str(path), is_heading))
+def _numbered(
+    problem: Problem, courier: str, visits: list[StatedVisit], requests: _Ids, fleet: _Ids
+) -> _NumberedRoute:
+    route = _NumberedRoute(None)
+    for visit in visits:
+        if visit.type == "move":
+            route.moves.append(Relocation(len(route.stops), visit.at, visit.leave))
+        elif (request := requests.find(visit.request)) is not None:
+            route.stops.append(request + problem.num_requests * (visit.type == "delivery"))
+            route.leaves.append(visit.leave)
+    route.courier = fleet.find(courier)
+    return route
 
 
-def _stop_type(value: object) -> str | None:
-    return (
-        TYPES.get("".join(filter(str.isalpha, value)).lower()) if isinstance(value, str) else None
-    )
+def _live(routes: list[_NumberedRoute]) -> dict[str, Any]:
+    return {
+        "leaves": [route.leaves for route in routes],
+        "moves": [route.moves for route in routes],
+    }
 
 
-def _from_json(data: Any, source: str) -> StatedPlan:
-    faults, stated = Faults(partial(locate_key, source, data)), StatedPlan()
-    check_version(data, faults)
-
-    def get(entry: object, path: KeyPath, key: str, kinds: Any, *, needed: bool = True) -> Any:
-        """A plan holds much that is only for its reader, so other keys are let be."""
-        if not isinstance(entry, Mapping):
-            faults.add(path, f"{quote(entry)} is not an object. Give one with {key!r}.")
-            return None
-        values = [value for name, value in entry.items() if name.strip().lower() == key]
-        if not values or values[0] is None:
-            if needed:
-                faults.add((*path, key), "missing. Add it, and check that this file is a plan.")
-        elif not isinstance(values[0], kinds):
-            wanted = "a list" if kinds is list else "text or a number"
-            faults.add((*path, key), f"{quote(values[0])} does not fit here. Give {wanted}.")
-        else:
-            return values[0]
-        return None
-
-    scalar = str | int | float
-    for index, route in enumerate(get(data, (), "routes", list) or []):
-        stops = []
-        for position, stop in enumerate(get(route, ("routes", index), "stops", list) or []):
-            path = ("routes", index, "stops", position)
-            kind = get(stop, path, "type", scalar)
-            if kind is not None and not _stop_type(kind):
-                faults.add((*path, "type"), f"{quote(kind)} is not known. Use pickup or delivery.")
-            stops.append((str(get(stop, path, "request", scalar)), _stop_type(kind) or ""))
-        stated.routes.append((str(get(route, ("routes", index), "courier", scalar)), stops))
-    for index, entry in enumerate(get(data, (), "backup", list, needed=False) or []):
-        name = (
-            entry if isinstance(entry, scalar) else get(entry, ("backup", index), "request", scalar)
-        )
-        stated.backup.append(str(name))
-    if (cost := get(data, (), "cost", scalar, needed=False)) is not None:
-        try:
-            stated.cost = to_float(cost)
-        except ValueError as error:
-            faults.add(("cost",), str(error))
-    if len(stated.routes) > limits.MAX_COURIERS or sum(len(r[1]) for r in stated.routes) > MAX_ROWS:
-        faults.add((), f"over the limit of {limits.MAX_COURIERS:,} routes or {MAX_ROWS:,} stops.")
-    faults.raise_if_any()
-    return stated
+def _listing_violations(
+    problem: Problem, on_routes: set[int], backup: Counter[int], *, complete: bool
+) -> Iterator[str]:
+    on_board = problem.values("on_board")
+    for request, name in enumerate(problem.request_ids):
+        if backup[request] > 1:
+            yield f"Request {name} stands {backup[request]} times under backup."
+        if backup[request] and request in on_routes:
+            yield f"Request {name} stands both on a route and under backup."
+        elif complete and backup[request] and on_board[request]:
+            yield f"Request {name} is on board, and cannot go to backup."
+        if complete and not (backup[request] or request in on_routes or on_board[request]):
+            yield f"Request {name} is missing: it is on no route and not under backup."
 
 
-def _from_manifest(sheet: Sheet) -> StatedPlan:
-    """A courier's rows are driven from top to bottom."""
-    faults, stated = Faults(), StatedPlan()
-    table = read_table(sheet, MANIFEST_HEADINGS, faults, MAX_ROWS)
-    columns = ("courier", "request", "type")
-    if missing := [name for name in columns if name not in table.position]:
-        remedy = "Give plan JSON, a manifest as `solve` writes it, or a Li & Lim solution."
-        faults.add(sheet.source, f"not a plan: no column {', '.join(missing)}. {remedy}")
-        faults.raise_if_any()
-    routes: dict[str, list[tuple[str, str]]] = {}
-    numbers: dict[str, list[int]] = {}
-    rows = zip(*map(table.cells, (*columns, "stop")), strict=True)
-    for index, (courier, request, kind, number) in enumerate(rows):
-        if request is None:
-            faults.add(table.where(index, "request"), "missing. Fill in the request's id.")
-        elif str(kind).lower() == "backup":
-            stated.backup.append(cell_text(request))
-        elif not (stop_type := _stop_type(kind)):
-            remedy = suggest(str(kind), ["pickup", "delivery", "backup"])
-            faults.add(table.where(index, "type"), f"{quote(kind or '')} is not known. {remedy}")
-        elif courier is None:
-            faults.add(table.where(index, "courier"), "missing. Fill in the courier's id.")
-        else:
-            routes.setdefault(cell_text(courier), []).append((cell_text(request), stop_type))
-            if (text := cell_text(number)).isdecimal() and len(text) < 10:
-                numbers.setdefault(cell_text(courier), []).append(int(text))
-    faults.raise_if_any()
-    if mixed := [name for name, given in numbers.items() if given != sorted(given)]:
-        warn(
-            f"{sheet.source}: the stop numbers of {quote(mixed[0])} are out of order. "
-            "The order of the rows is what counts."
-        )
-    return replace(stated, routes=list(routes.items()))
-
-
-def _from_solution(problem: Problem, routes: list[list[str]], source: str) -> StatedPlan:
-    faults, stated = Faults(), StatedPlan()
-    if not problem.task_numbers:
-        faults.add(source, "a Li & Lim solution goes with its own problem file. Give that one.")
-    if sum(map(len, routes)) > MAX_ROWS:
-        faults.add(
-            source, f"over the limit of {MAX_ROWS:,} stops. Check that this is the right file."
-        )
-    faults.raise_if_any()
-    nodes = {str(number): node for node, number in enumerate(problem.task_numbers)}
-    for number, tasks in enumerate(routes, 1):
-        tasks = [task for task in tasks if task != "0"]  # some solvers write the depot
-        unknown = [task for task in tasks if task not in nodes]
-        stated.violations += [f"The problem has no task {quote(task)}." for task in unknown]
-        stops = [nodes[task] for task in tasks if task in nodes]
-        named = [(problem.request_id(stop), problem.stop_type(stop)) for stop in stops]
-        stated.routes.append((str(number), named))
-    return stated
+def _leftovers(problem: Problem, stated: StatedPlan, requests: _Ids) -> list[Leftover]:
+    """Only the dispatcher knew why it chose as it did, so a log's reasons are kept."""
+    return [
+        Leftover(number, problem.request_ids[number], 0, **words)
+        for name, words in stated.reasons.items()
+        if (number := requests.find(name)) is not None
+    ]
