@@ -58,7 +58,7 @@ def _ask(model: dict[str, Any] | None, seconds: float) -> dict[str, Any] | None:
             )
         except TimeoutError:
             pass
-        except (EOFError, OSError, pickle.UnpicklingError):
+        except (EOFError, OSError, ValueError, pickle.UnpicklingError):
             return {"status": FAILED, "message": "its process ended, perhaps for lack of memory"}
         finally:
             if answer is None:

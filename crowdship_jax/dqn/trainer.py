@@ -18,6 +18,7 @@ from crowdship_jax.dqn.settings import Hyperparameters
 from crowdship_jax.dqn.step import AXIS, Agent, TrainState, initial_state, train_chunk
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.devices import memory_bytes
+from crowdship_jax.runtime.hosts import connect_hosts
 
 EVALUATION_SEED = 2**32 - 1  # above every training seed
 
@@ -82,6 +83,7 @@ class Trainer:
                 f"The training state needs {needed / 1e9:,.1f} GB on each device, which has "
                 f"{room / 1e9:,.1f} GB. Lower dqn.replay_size, dqn.episodes or network.hidden."
             )
+        connect_hosts(self.devices)
         return self.init(seeds)
 
 

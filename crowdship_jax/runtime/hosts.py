@@ -1,17 +1,20 @@
 """Messages between the processes that `jax.distributed` has joined.
 
-XLA's collectives give up on a host that comes 30 seconds after the others. These go by the
-coordinator instead and wait for as long as the hosts live, which their heartbeats tell.
+The first collective over some devices gives up on a host that comes 30 seconds after the others.
+These go by the coordinator, and wait for as long as the hosts live, which their heartbeats tell.
 """
 
 from __future__ import annotations
 
 import collections
 import time
+from collections.abc import Sequence
 from typing import Any
 
 import jax
+import numpy as np
 from jax._src.distributed import global_state
+from jax.sharding import Mesh, PartitionSpec
 
 POLL_SECONDS = 0.005, 0.2  # at first, and at most; a blocking call would not hear Ctrl-C
 _sent: collections.Counter[str] = collections.Counter()
@@ -37,6 +40,28 @@ def wait_for_hosts(topic: str) -> None:
     if jax.process_count() > 1:
         send(topic, "here")
         receive_all(topic)
+
+
+def connect_hosts(devices: Sequence[Any]) -> None:
+    """Open the connections that collectives over `devices` use, now that all hosts are here.
+
+    Once open, they wait for a host that is late, say because it has had to compile.
+    """
+    if jax.process_count() == 1:
+        return
+    from jax.experimental.multihost_utils import process_allgather
+
+    mesh, whole = Mesh(np.array(devices), ("all",)), PartitionSpec()
+    add_up = jax.shard_map(
+        lambda x: jax.lax.psum(x, "all"),
+        mesh=mesh,
+        in_specs=whole,
+        out_specs=whole,
+        check_vma=False,
+    )
+    wait_for_hosts("connect")
+    process_allgather(np.int32(0))
+    jax.jit(add_up)(np.float32(0)).block_until_ready()
 
 
 def _store() -> Any:

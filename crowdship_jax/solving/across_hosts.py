@@ -13,7 +13,6 @@ from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.reasons import Leftover
 from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.runtime import hosts
-from crowdship_jax.solving.call import recorded
 from crowdship_jax.solving.events import Interrupted
 
 TOPIC = "plans"
@@ -60,10 +59,8 @@ def _send(plans: list[Plan | None], **news: Any) -> None:
 
 def _packed(plan: Plan) -> dict[str, Any]:
     """With the reasons if they have been worked out, since a time limit has paid for them."""
-    return {name: getattr(plan, name) for name in FIELDS} | {"backup": vars(plan).get("backup")}
+    return {name: getattr(plan, name) for name in FIELDS} | {"backup": vars(plan).get("backup", ())}
 
 
 def _unpacked(problem: Problem, values: dict[str, Any]) -> Plan:
-    backup = values.pop("backup")
-    plan = make_plan(problem, **values)
-    return plan if backup is None else recorded(plan, backup=tuple(map(Leftover._make, backup)))
+    return make_plan(problem, backup=map(Leftover._make, values.pop("backup")), **values)

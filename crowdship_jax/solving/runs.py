@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import jax
@@ -48,6 +48,18 @@ class Found(NamedTuple):
     routes: list[list[list[int]]]
     iterations: list[int]
     setup_seconds: float
+
+
+@dataclass
+class _Deadline:
+    """A wave's, on the call's stopwatch. The search leaves time to explain what it leaves over."""
+
+    at: float
+    most_for_reasons: float
+    for_reasons: float = 0.0
+
+    def allow_for(self, wave: Wave, routes: Routes | LinkedRoutes) -> None:
+        self.for_reasons = min(_seconds_for_reasons(wave, routes), self.most_for_reasons)
 
 
 class Runner:
@@ -95,7 +107,9 @@ class Runner:
         now = self.call.stopwatch.read
         started = now()
         checking = len(wave.runs) * (0.001 + 4e-6 * wave.requests)
-        deadline = None if seconds is None else started + seconds - checking
+        deadline = None
+        if seconds is not None:
+            deadline = _Deadline(started + seconds - checking, MOST_FOR_REASONS * max(seconds, 0))
         found = self._search(wave, Budget(self.call.rounds), deadline, report)
         plans = []
         for run, routes in zip(wave.runs, found.routes, strict=True):
@@ -103,7 +117,8 @@ class Runner:
                 plans.append(make_plan(run.problem, routes))
             except BrokenPlan:
                 # A mending run takes about four set-ups, and may end a little after the deadline.
-                overrun = now() + 4 * found.setup_seconds - (deadline or math.inf)
+                ends = deadline.at - deadline.for_reasons if deadline else math.inf
+                overrun = now() + 4 * found.setup_seconds - ends
                 has_time = overrun < 0.01 + 0.05 * (now() - started)
                 plans.append(self._mend(run._replace(routes=routes), wave.lanes, has_time))
         spent = now() - started
@@ -127,7 +142,7 @@ class Runner:
         self,
         wave: Wave,
         budget: Budget,
-        deadline: float | None,
+        deadline: _Deadline | None,
         report: ReportProgress,
         strict: bool = False,
     ) -> Found:
@@ -136,9 +151,11 @@ class Runner:
         started = now()
         instances, own = lane_arguments(runs, size, lanes, self.call.seed, strict)
         state = jax.block_until_ready(program.start(own))
-        setup_seconds, for_reasons, needs_room = now() - started, 0.0, False
+        setup_seconds, needs_room = now() - started, False
         if deadline is not None:
-            budget = replace(budget, seconds_left=lambda: deadline - for_reasons - now())
+            budget = replace(
+                budget, seconds_left=lambda: deadline.at - deadline.for_reasons - now()
+            )
         for part in stretches(budget, self.method.stride):
             state, outcome = program.advance((params, part), state)
             outcome = jax.tree.map(np.asarray, outcome)
@@ -149,8 +166,7 @@ class Runner:
             if needs_room or outcome.finished.all():
                 break
             if deadline is not None:
-                most = MOST_FOR_REASONS * max(deadline - started, 0)
-                for_reasons = min(_seconds_for_reasons(wave, outcome.routes), most)
+                deadline.allow_for(wave, outcome.routes)
         routes = [
             to_host_routes(run.problem, instance, lanes.pick(outcome.routes, lane))
             for lane, (run, instance) in enumerate(zip(runs, instances, strict=True))

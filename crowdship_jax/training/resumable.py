@@ -17,6 +17,7 @@ from crowdship_jax.dqn.loop import Run, greatest_over_hosts
 from crowdship_jax.dqn.policy import save_policy
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.files import write_atomically
+from crowdship_jax.runtime.hosts import wait_for_hosts
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.training.api import Trained, as_trained, start_run
 from crowdship_jax.training.config import Config
@@ -95,6 +96,7 @@ def _open_run(config: Config, folder: RunFolder, devices: Sequence[Any] | None) 
 
 def _require_same_on_all_hosts(config: Config) -> None:
     digest = zlib.crc32(config.to_toml().encode()) >> 1
+    wait_for_hosts("config")
     if greatest_over_hosts(digest) != -greatest_over_hosts(-digest):
         raise CrowdshipError("The hosts have different configs. Give each the same command.")
 

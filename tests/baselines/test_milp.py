@@ -1,10 +1,16 @@
+import signal
+import sys
+import threading
+from concurrent.futures import Future
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+import crowdship_jax as cs
 from crowdship_jax import formats
-from crowdship_jax.baselines import milp
+from crowdship_jax.baselines import highs, milp
 from crowdship_jax.baselines.exact import solve_exact
 from crowdship_jax.baselines.milp import solve_milp
 from crowdship_jax.errors import CrowdshipError
@@ -66,3 +72,48 @@ def test_a_route_that_fails_the_float64_check_is_cut_off(monkeypatch):
 def test_a_hopeless_size_is_refused():
     with pytest.raises(CrowdshipError, match="50 requests and 22 couriers, is too large"):
         solve_milp(random_problem(0, 50, 22), 10)
+
+
+@pytest.fixture
+def stuck_highs():
+    """The process that the next model goes to, which will never answer."""
+    if sys.platform == "win32":
+        pytest.skip("needs POSIX signals")
+    highs.warm_up()
+    process, threads = highs._idle[-1], set(threading.enumerate())
+    process.send_signal(signal.SIGSTOP)
+    yield process
+    outlived = process.poll() is None
+    process.kill()
+    assert not outlived
+    assert set(threading.enumerate()) <= threads  # one inside HiGHS would abort Python's exit
+
+
+def test_highs_is_ended_when_it_overruns_the_limit(stuck_highs, monkeypatch):
+    monkeypatch.setattr(highs, "time", SimpleNamespace(perf_counter=lambda: 0.0))
+    monkeypatch.setattr(milp, "time", highs.time)  # so the model is sent, however slow we are
+    problem = random_problem(4, requests=9, couriers=4)
+    plan = cs.solve(problem, method="milp", time_limit=0.1)
+    assert plan.details["bound"] == 0 < plan.cost < problem.backup_cost.sum()
+
+
+def test_ctrl_c_ends_highs_and_keeps_a_plan(stuck_highs, monkeypatch):
+    def interrupted(future, timeout):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(Future, "result", interrupted)
+    problem = random_problem(4, requests=9, couriers=4)
+    with pytest.raises(KeyboardInterrupt) as raised:
+        cs.solve_batch([problem, problem], method="milp")
+    first, second = raised.value.plans
+    assert (first.method, second) == ("milp", None)
+    assert first.cost < problem.backup_cost.sum()
+
+
+def test_highs_ends_when_its_parent_goes_and_its_own_death_is_explained():
+    highs.warm_up()
+    orphan = highs._idle[-1]
+    orphan.stdin.close()
+    assert orphan.wait(timeout=600) == 0
+    with pytest.raises(CrowdshipError, match=r"HiGHS failed \(its process ended"):
+        solve_milp(random_problem(0, requests=3, couriers=2))
