@@ -27,7 +27,7 @@ def check_size(problem: Problem) -> None:
     if couriers and (2 * requests + couriers) * arcs > MAX_TRIPLES:
         raise CrowdshipError(
             f"{problem.name or 'this problem'}, with {requests} requests and {couriers} couriers, "
-            "is too large for method 'milp', which takes up to about 20 requests with 8 couriers "
+            "is too large for method 'milp', which accepts up to about 20 requests with 8 couriers "
             "or 10 with 40; use method 'search'"
         )
 
