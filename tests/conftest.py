@@ -85,5 +85,5 @@ def own_data():
 def data():
     """The benchmark sets that belong to others, and so are not in the project."""
     if not os.environ.get("CROWDSHIP_DATA"):
-        pytest.skip("CROWDSHIP_DATA is not set; docs/benchmarks.md says what it has to hold")
+        pytest.skip("CROWDSHIP_DATA is not set; docs/formats.md says what it has to hold")
     return Path(os.environ["CROWDSHIP_DATA"])
