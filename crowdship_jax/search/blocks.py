@@ -14,6 +14,7 @@ from jax import Array, lax
 
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.search.kernel import BLOCK
+from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
 
 NEARBY_BLOCKS = 32
 LEVELS = 2**16  # of a coordinate in a sorting key
@@ -55,6 +56,7 @@ class Layout:
     num_requests: Array  # [] without padding, as are the couriers
     num_couriers: Array
     pace: Array  # [] the couriers' mean
+    rules: RuleFacts
 
     @property
     def first_destination(self) -> int:
@@ -114,6 +116,7 @@ def lay_out(instance: Instance) -> Layout:
         num_requests=instance.request_mask.sum(),
         num_couriers=instance.courier_mask.sum(),
         pace=pace,
+        rules=rule_facts(instance, node),
     )
 
 
@@ -127,10 +130,10 @@ def _standardised(values: Array, mask: Array) -> Array:
 
 
 def _difficulty(instance: Instance, direct: Array) -> Array:
-    """Long and heavy requests fit in fewer places, so they are best inserted first."""
+    """Long and heavy requests fit in fewer places, parcels on board in fewest: they go first."""
     mask = instance.request_mask
     length = _standardised(jnp.where(direct < LIMITLESS, direct, 0), mask)
-    return length + 0.5 * _standardised(instance.weight, mask)
+    return jnp.where(is_on_board(instance), 8, length + 0.5 * _standardised(instance.weight, mask))
 
 
 def _expected_times(instance: Instance, direct: Array) -> Array:
@@ -214,7 +217,7 @@ def _facts(instance: Instance, slot: Array, difficulty: Array) -> Array:
         row(1, 1, instance.has_destination),
         row(slot[partner], -1, -1),
         row(jnp.arange(2 * requests) < requests),
-        row(jnp.tile(instance.backup_cost, 2)),
+        row(jnp.tile(jnp.where(is_on_board(instance), UNDROPPABLE, instance.backup_cost), 2)),
         row(jnp.tile(difficulty, 2)),
         row(origins=instance.pace),
         row(origins=instance.pay),

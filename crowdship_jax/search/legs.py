@@ -12,6 +12,7 @@ from jax import Array
 
 from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
+from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.kernel import later, loop, read, sooner, write, write_column
 
@@ -50,7 +51,7 @@ class LegTable(NamedTuple):
     predecessor: Array  # [slot] int32
     legs: Array  # [Leg, slot]
     ahead: Array  # [Ahead, slot]
-    wages: Array  # [slot] at an origin: the route's pay, NEVER if it breaks a rule
+    wages: Array  # [slot] at an origin: the route's pay and late costs, NEVER if it breaks a rule
     work: Array  # [] about the nanoseconds spent, counted so that it does not depend on the machine
 
 
@@ -81,7 +82,7 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     riding = jnp.where(is_idle, np.float32(0), np.float32(1))
 
     def forward(carry: tuple) -> tuple:
-        slot, clock, room, aboard, busy, position, margin, legs, predecessor = carry
+        slot, clock, room, aboard, busy, position, margin, late, legs, predecessor = carry
         following = read(successor, slot)
         there = partial(_fact, facts, following)
         target = layout.place(there)
@@ -95,11 +96,14 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         aboard = aboard + 2 * there(Fact.IS_PICKUP) - 1
         busy = busy + pace * length + there(Fact.SERVICE)
         margin = sooner(margin, sooner(there(Fact.LATEST) - clock, room))
-        return following, clock, room, aboard, busy, position + 1, margin, legs, predecessor
+        margin = jnp.where(rules.may_visit(layout.rules, origin, following), margin, -1)
+        if rules.has_targets(layout.rules):
+            late += rules.late_cost(layout.rules, following, clock)
+        return following, clock, room, aboard, busy, position + 1, margin, late, legs, predecessor
 
     zero = jnp.float32(0)
-    carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), zero, zero, zero, zero
-    end, _, _, _, busy, legs_made, margin, legs, predecessor = loop(
+    carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), *[zero] * 5
+    end, _, _, _, busy, legs_made, margin, late, legs, predecessor = loop(
         lambda c: c[0] < layout.first_destination, forward, (*carry, table.legs, table.predecessor)
     )
 
@@ -116,7 +120,8 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     shift_end = read(facts, Fact.LATEST, end)
     carry = end, np.float32(-NEVER), np.float32(NEVER), zero, table.ahead
     ahead = loop(lambda c: c[0] != origin, backward, carry)[-1]
-    wages = write(table.wages, jnp.where((margin >= 0) | is_idle, pay * busy, NEVER), origin)
+    cost = pay * busy + late if rules.has_targets(layout.rules) else pay * busy
+    wages = write(table.wages, jnp.where((margin >= 0) | is_idle, cost, NEVER), origin)
     return LegTable(successor, predecessor, legs, ahead, wages, table.work + 40 + 18 * legs_made)
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array
 
 from crowdship_jax.routing.instance import NEVER
+from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout, Place
 from crowdship_jax.search.kernel import (
     BLOCK,
@@ -30,7 +31,7 @@ from crowdship_jax.search.kernel import (
     sooner,
     uniform,
 )
-from crowdship_jax.search.legs import Ahead, Leg, LegTable
+from crowdship_jax.search.legs import Ahead, Leg, LegTable, origin_of
 
 
 class Placement(NamedTuple):
@@ -75,6 +76,7 @@ def cheapest_placement(
     first, last = _stop(layout, pickup), _stop(layout, delivery)
     direct = layout.distance(first.place, last.place)
     service = first.service + last.service
+    has_targets, late_cost = rules.has_targets(layout.rules), partial(rules.late_cost, layout.rules)
 
     def bounds(block: Array) -> Array:
         leg = partial(read_block, table.legs, block=block)
@@ -91,6 +93,8 @@ def cheapest_placement(
         riding &= ahead(Ahead.ROOM) >= weight
         detour = approach + jnp.where(riding, rejoin, direct + onward) - leg(Leg.LENGTH)
         cost = leg(Leg.PAY) * (pace * detour + service) + scope.opening_share * leg(Leg.OPENING)
+        if has_targets:
+            cost += late_cost(pickup, picked) + late_cost(delivery, delivered)
         allowed = (at_once | riding) & (picked <= first.latest) & (leg(Leg.ROOM) >= weight)
         allowed &= read_block(table.successor[None], 0, block) >= 0
         return keyed(cost, allowed)
@@ -104,7 +108,7 @@ def cheapest_placement(
         fixed = pay * service + scope.opening_share * read(table.legs, Leg.OPENING, anchor)
 
         def ride_on(carry: tuple) -> tuple:
-            _, slot, at, clock, detour, best = carry
+            _, slot, at, clock, detour, late, best = carry
             leg = partial(lambda row: read(table.legs, row, slot))
             here, there = _stop(layout, at).place, layout.place(leg, Leg.PLACE)
             detour -= leg(Leg.LENGTH)
@@ -114,6 +118,10 @@ def cheapest_placement(
             deadline = read(table.ahead, Ahead.DEADLINE, slot)
             cost = pay * pace * (detour + to_delivery + onward) + fixed
             better = (delivered <= last.latest) & (delivered + pace * onward <= deadline)
+            if has_targets:
+                cost += late + late_cost(delivery, delivered)
+                is_hopeful = better & (cost < best.cost)
+                cost += _cost_of_delay(layout, table, slot, delivered + pace * onward, is_hopeful)
             better &= cost < best.cost
             best = Placement(
                 jnp.where(better, cost, best.cost),
@@ -126,9 +134,14 @@ def cheapest_placement(
             goes_on = arrival <= sooner(deadline, last.latest)
             goes_on &= read(table.ahead, Ahead.ROOM, slot) >= weight
             clock = _stop(layout, following).leave(arrival)
-            return goes_on, following, following, clock, detour + length, best
+            if has_targets:
+                planned = read(table.legs, Leg.DEPARTURE, following)
+                late += late_cost(following, clock) - late_cost(following, planned)
+            return goes_on, following, following, clock, detour + length, late, best
 
-        carry = is_seen, anchor, pickup, clock, approach, best
+        is_seen &= rules.may_visit(layout.rules, origin_of(table, anchor), pickup)
+        late = late_cost(pickup, clock) if has_targets else None
+        carry = is_seen, anchor, pickup, clock, approach, late, best
         return loop(lambda c: c[0], ride_on, carry)[-1]
 
     everywhere = scope.breadth > layout.nearby.shape[1]
@@ -164,6 +177,24 @@ def cheapest_placement(
     best = Placement(sooner(scope.ceiling, NEVER), none, none, jnp.float32(80))
     carry = -from_home.astype(np.int32), jnp.uint32(0), best
     return loop(lambda c: c[0] < ranks, try_next, carry)[2]
+
+
+def _cost_of_delay(
+    layout: Layout, table: LegTable, slot: Array, arrival: Array, is_wanted: Array
+) -> Array:
+    """The rise in late costs behind `slot` if its successor is reached at `arrival`."""
+
+    def pass_on(carry: tuple) -> tuple:
+        _, slot, arrival, rise = carry
+        leg = partial(lambda row: read(table.legs, row, slot))
+        departure, planned = _stop(layout, slot).leave(arrival), leg(Leg.DEPARTURE)
+        rise += rules.late_cost(layout.rules, slot, departure)
+        rise -= rules.late_cost(layout.rules, slot, planned)
+        arrival = departure + leg(Leg.PACE) * leg(Leg.LENGTH)
+        return departure != planned, read(table.successor, slot), arrival, rise
+
+    carry = is_wanted, read(table.successor, slot), arrival, jnp.float32(0)
+    return loop(lambda c: c[0] & (c[1] < layout.first_destination), pass_on, carry)[-1]
 
 
 def random_placement(

@@ -27,6 +27,7 @@ from crowdship_jax.search.rounds import (
     run_burst,
     start_chain,
 )
+from crowdship_jax.search.rules import with_bags
 from crowdship_jax.search.tactic import Tactic
 
 ROUND_WORK = 8000.0  # a typical round's `LegTable.work`
@@ -125,7 +126,7 @@ def begin(
 ) -> tuple[Layout, SearchProgress]:
     instance = jax.tree.map(jnp.asarray, instance)
     layout = lay_out(instance)
-    chain = start_chain(layout, link(instance, routes), key)
+    chain = start_chain(layout, with_bags(instance, link(instance, routes)), key)
     plan, zero = survey(layout, chain), jnp.int32(0)
     return layout, SearchProgress(chain, plan, zero, tactic_of(zero), chain.tally, plan.cost, zero)
 
