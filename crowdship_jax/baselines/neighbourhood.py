@@ -21,7 +21,7 @@ from crowdship_jax.routing.schedule import schedule_route
 SHORT_ROUTE = 16  # positions
 
 
-class Prices(NamedTuple):
+class MovePrices(NamedTuple):
     """Rows are numbered requests, then couriers, then the backup vehicle."""
 
     joining: Array  # [row, request] what putting it on the row's route adds; inf if infeasible
@@ -38,26 +38,28 @@ def row_requests(instance: Instance) -> Array:
     return jnp.concatenate([jnp.arange(instance.num_requests), whole_routes])
 
 
-def unknown_prices(instance: Instance) -> Prices:
+def unknown_prices(instance: Instance) -> MovePrices:
     real = jnp.concatenate([instance.request_mask, instance.courier_mask, jnp.array([True])])
     joining = jnp.full((len(real), instance.num_requests), jnp.inf, jnp.float32)
-    return Prices(joining, jnp.where(real, 0, jnp.inf).astype(jnp.float32), real)
+    return MovePrices(joining, jnp.where(real, 0, jnp.inf).astype(jnp.float32), real)
 
 
-def expire(instance: Instance, prices: Prices, before: Walk, after: Walk, request: Array) -> Prices:
+def expire(
+    instance: Instance, prices: MovePrices, before: Walk, after: Walk, request: Array
+) -> MovePrices:
     """After a move of `request`, and perhaps of a partner."""
     old, new = row_couriers(instance, before), row_couriers(instance, after)
     touched = (new == before.courier[request]) | (new == after.courier[request])
     return prices._replace(stale=prices.stale | (old != new) | (touched & (new != BACKUP)))
 
 
-def refresh(instance: Instance, walk: Walk, prices: Prices) -> Prices:
+def refresh(instance: Instance, walk: Walk, prices: MovePrices) -> MovePrices:
     """Price stale rows: all that one move leaves, unless the problem is very large."""
     positions = walk.best.stops.shape[-1]
     most = max(1, min(positions + 2, STEP_WORK // (instance.num_requests * positions**2)))
     couriers, requests = row_couriers(instance, walk), row_requests(instance)
 
-    def price_row(_: Array, prices: Prices) -> Prices:
+    def price_row(_: Array, prices: MovePrices) -> MovePrices:
         row = jnp.argmax(prices.stale)
         courier, request = couriers[row], requests[row]
         driver = jnp.maximum(courier, 0)
@@ -67,7 +69,7 @@ def refresh(instance: Instance, walk: Walk, prices: Prices) -> Prices:
         joining = jnp.where(courier == BACKUP, instance.backup_cost, joining)
         leaving = cost - walk.schedules.cost[driver]
         leaving = jnp.where(courier == BACKUP, -instance.backup_cost[request], leaving)
-        return Prices(
+        return MovePrices(
             prices.joining.at[row].set(joining),
             prices.leaving.at[row].set(jnp.where(request == NOBODY, 0, leaving)),
             prices.stale.at[row].set(False),
@@ -92,7 +94,7 @@ def _price_route(instance: Instance, courier: Array, stops: Array) -> tuple[Arra
     return jax.lax.cond(is_short, lambda: price(SHORT_ROUTE), lambda: price(len(stops)))
 
 
-def move_costs(instance: Instance, walk: Walk, prices: Prices) -> Array:
+def move_costs(instance: Instance, walk: Walk, prices: MovePrices) -> Array:
     """[row, request] what the plan's cost gains when the request goes to the row's route.
 
     In another request's row that is a 1-exchange, and in its own an intra-route move.

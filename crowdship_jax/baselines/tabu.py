@@ -11,7 +11,7 @@ from jax import Array
 
 from crowdship_jax.baselines import moves, neighbourhood
 from crowdship_jax.baselines.moves import NOBODY, Transfer, Walk
-from crowdship_jax.baselines.neighbourhood import Prices
+from crowdship_jax.baselines.neighbourhood import MovePrices
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.routing.solver import Outcome, Stretch
@@ -33,7 +33,7 @@ class Reaction(NamedTuple):
 
 class TabuState(NamedTuple):
     walk: Walk
-    prices: Prices
+    prices: MovePrices
     barred_until: Array  # [courier + 1, request] the move from which it may return; BACKUP is last
     reaction: Reaction
     key: Array

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import TYPE_CHECKING, Any
+
 import jax
 import jax.numpy as jnp
 from flax import struct
@@ -43,6 +45,10 @@ class Instance:
     metric: str = struct.field(pytree_node=False, default="euclidean")
     # The optional rules in use. One that is absent is compiled away.
     rules: dict[str, Array] = struct.field(default_factory=dict)
+
+    if TYPE_CHECKING:  # `struct.dataclass` adds it
+
+        def replace(self, **changes: Any) -> Instance: ...
 
     @property
     def num_requests(self) -> int:
