@@ -18,6 +18,7 @@ LAYERS = [  # from the top down; the parts of one layer may import each other, o
     "plan",
     "training",
     "dqn evolution",
+    "learning",
     "baselines",
     "envs",
     "search",

@@ -14,11 +14,9 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 import optax
 from jax import Array
 
-from crowdship_jax.dqn.trainer import as_arrays
 from crowdship_jax.runtime.devices import describe_devices
 from crowdship_jax.training.api import make_agent, start_run
 from crowdship_jax.training.config import Config, load_config
@@ -72,10 +70,10 @@ def throughput_and_memory(config: Config) -> dict[str, float]:
 
 
 def _training_steps(config: Config, devices: list[Any]) -> Callable[[int], Any]:
-    run, hyper = start_run(config, devices), as_arrays(config.learning)
+    run = start_run(config, devices)
 
     def advance(steps: int) -> Any:
-        run.state, report = run.trainer.advance(run.state, hyper, np.int32(steps), np.bool_(True))
+        run.state, report = run.trainer.make_steps(run.state, config.learning, steps, True)
         return report
 
     return advance

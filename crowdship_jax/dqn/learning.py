@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import optax
 from jax import Array
 
-from crowdship_jax.dqn.network import Params, QNetwork
 from crowdship_jax.dqn.replay import Minibatch
 from crowdship_jax.dqn.settings import Hyperparameters
+from crowdship_jax.learning.networks import Params, QNetwork
 
 
 class Learner(NamedTuple):

@@ -1,4 +1,4 @@
-"""The trainer's settings, grouped by what changing them costs. Defaults are the paper's Table 2.
+"""The DQN's settings, grouped by what changing them costs. Defaults are the paper's Table 2.
 
 A training step makes one transition in each episode. Schedules count transitions, so that they
 mean the same for any number of episodes.
@@ -11,25 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from crowdship_jax.errors import CrowdshipError
-
-INT32_MAX = 2**31 - 1
-
-
-def require_range(owner: object, names: str, low: float, high: float = INT32_MAX) -> None:
-    for name in names.split():
-        value = getattr(owner, name)
-        if not low <= value <= high:
-            raise CrowdshipError(f"{name} is {value}, but must be from {low} to {high}.")
-
-
-@dataclass(frozen=True)
-class Architecture:
-    hidden: tuple[int, ...] = (512,) * 6
-    dueling: bool = False
-
-    def __post_init__(self) -> None:
-        if any(width < 1 for width in self.hidden):
-            raise CrowdshipError(f"hidden is {list(self.hidden)}, but widths must be at least 1.")
+from crowdship_jax.learning.settings import INT32_MAX, require_range
 
 
 @dataclass(frozen=True)
@@ -85,22 +67,3 @@ class Hyperparameters(NamedTuple):
         require_range(self, "target_period", 1, INT32_MAX // 2)
         if not self.cutoff < 0:
             raise CrowdshipError(f"cutoff is {self.cutoff}, but must be negative; -inf is none.")
-
-
-@dataclass(frozen=True)
-class RunSettings:
-    """What the host does between compiled chunks."""
-
-    steps: int = 50_000  # training steps, like the three below
-    log_every: int = 100
-    eval_every: int = 1_000  # rounded up to the next row of metrics
-    checkpoint_every: int = 5_000
-    eval_episodes: int = 8  # fixed problems; 0 for no evaluation
-    keep_best: bool = False  # the policy is the best one evaluated, not the last
-    stop_window: int = 0  # transitions that the stopping rule looks back over; 0 for no rule
-    stop_change: float = 0.05
-
-    def __post_init__(self) -> None:
-        require_range(self, "steps log_every eval_every checkpoint_every", 1)
-        require_range(self, "stop_window stop_change", 0)
-        require_range(self, "eval_episodes", int(self.keep_best))

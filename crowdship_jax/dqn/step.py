@@ -14,10 +14,10 @@ from jax.flatten_util import ravel_pytree
 from crowdship_jax.dqn import acting, learning, replay
 from crowdship_jax.dqn.acting import Episodes, Generator, Tally
 from crowdship_jax.dqn.learning import Fit, Learner
-from crowdship_jax.dqn.network import QNetwork
 from crowdship_jax.dqn.replay import Transitions
 from crowdship_jax.dqn.settings import Algorithm, Hyperparameters
 from crowdship_jax.envs.interface import Environment
+from crowdship_jax.learning.networks import QNetwork
 
 AXIS = "devices"
 

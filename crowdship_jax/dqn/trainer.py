@@ -13,14 +13,13 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from crowdship_jax.dqn import acting
-from crowdship_jax.dqn.network import Params
 from crowdship_jax.dqn.settings import Hyperparameters
-from crowdship_jax.dqn.step import AXIS, Agent, TrainState, initial_state, train_chunk
+from crowdship_jax.dqn.step import AXIS, Agent, Report, TrainState, initial_state, train_chunk
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning.interface import EVALUATION_SEED, Row
+from crowdship_jax.learning.networks import Params
 from crowdship_jax.runtime.devices import memory_bytes
 from crowdship_jax.runtime.hosts import connect_hosts
-
-EVALUATION_SEED = 2**32 - 1  # above every training seed
 
 
 class Trainer:
@@ -58,18 +57,13 @@ class Trainer:
             out_specs=(specs, whole),
             check_vma=False,
         )
-        on_cpu = devices[0].platform == "cpu"
-        options = getattr(agent.env, "compiler_options", None) if on_cpu else None
         self.init = jax.jit(init, out_shardings=shardings)
         self.advance = jax.jit(
             chunk,
             donate_argnums=0,
             out_shardings=(shardings, NamedSharding(mesh, whole)),
-            compiler_options=options,
         )
-        self.evaluate = jax.jit(
-            partial(_evaluate, agent), static_argnums=1, compiler_options=options
-        )
+        self.evaluate = jax.jit(partial(_evaluate, agent), static_argnums=1)
 
     def start(self, seed: int | Sequence[int]) -> TrainState:
         """The first state, unless it cannot fit."""
@@ -85,6 +79,42 @@ class Trainer:
             )
         connect_hosts(self.devices)
         return self.init(seeds)
+
+    def make_steps(
+        self, state: TrainState, hyper: Hyperparameters, steps: int, new_row: bool
+    ) -> tuple[TrainState, Report]:
+        return self.advance(state, as_arrays(hyper), np.int32(steps), np.bool_(new_row))
+
+    def evaluation(self, params: Params, episodes: int) -> Row:
+        costs, returns = jax.device_get(self.evaluate(params, episodes))
+        return {
+            "eval_cost": float(costs.mean()),
+            "eval_return": float(returns.mean()),
+            "eval_costs": costs.tolist(),
+        }
+
+    def row(self, step: int, report: Report, previous: Row) -> Row:
+        fit, tally = jax.tree.map(lambda sums: np.asarray(sums, float), (report.fit, report.tally))
+        transitions = tally.actions.sum()
+        shares = (tally.actions / transitions).tolist()
+        row = {
+            "step": step,
+            "transitions": step * self.agent.algorithm.episodes,
+            "episodes": previous.get("episodes", 0) + int(tally.episodes),
+            "cutoffs": previous.get("cutoffs", 0) + int(tally.cutoffs),
+            "epsilon": float(report.epsilon),
+            "reward": float(tally.reward / transitions),
+            "cumulative_penalty": previous.get("cumulative_penalty", 0.0) + float(tally.penalty),
+            "action_shares": dict(zip(self.agent.env.action_names, shares, strict=True)),
+        }
+        if fit.updates:
+            row |= {
+                "loss": float(fit.loss / fit.updates),
+                "mean_q": float(fit.mean_q / fit.updates),
+            }
+        if tally.episodes:
+            row["return"] = float(tally.returns / tally.episodes)
+        return row
 
 
 def get_trainer(

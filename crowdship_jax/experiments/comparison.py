@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from crowdship_jax.dqn.policy import load_policy
 from crowdship_jax.experiments.runs import paper_run
 from crowdship_jax.experiments.study import Study
 from crowdship_jax.formats.generated import generate_problems
+from crowdship_jax.learning.policy import load_policy
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.api import solve
 from crowdship_jax.training.tasks import policy_task

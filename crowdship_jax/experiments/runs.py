@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crowdship_jax.dqn.history import Row
-from crowdship_jax.dqn.loop import Run
-from crowdship_jax.dqn.policy import save_policy
 from crowdship_jax.experiments.scales import Overrides
 from crowdship_jax.experiments.study import Study
+from crowdship_jax.learning.interface import Row
+from crowdship_jax.learning.policy import save_policy
+from crowdship_jax.learning.run import Run
 from crowdship_jax.training.api import train, train_side_by_side
 from crowdship_jax.training.config import Config, load_config
 from crowdship_jax.training.folder import RunFolder

@@ -22,17 +22,25 @@ CURVES = {
     "mean_q": "Mean Q-value",
     "cumulative_penalty": "Cumulative penalty",
 }
+EVOLUTION_CURVES = {
+    "eval_cost": "Cost on the evaluation days",
+    "cost": "Cost of a training day, with noise on the weights",
+    "difference": "Difference within a pair, as a share",
+}
 MAX_ACTIONS = 9  # the rarer ones are drawn as one
 
 
 def plot_training(metrics: Path, path: str | Path) -> None:
     rows = _read_rows(metrics)
-    with drawing(path, 14, 7.5) as figure:
-        *panels, last = figure.subplots(2, 3, sharex=True).flat
-        for axes, (key, title) in zip(panels, CURVES.items(), strict=True):
+    evolves = "difference" in rows[0]
+    with drawing(path, 14, 4.2 if evolves else 7.5) as figure:
+        panels = list(figure.subplots(1 if evolves else 2, 3, sharex=True).flat)
+        curves = EVOLUTION_CURVES if evolves else CURVES
+        for axes, (key, title) in zip(panels, curves.items(), strict=False):
             _draw_curve(axes, rows, key)
             axes.set_title(title)
-        _draw_action_shares(last, rows)
+        if not evolves:
+            _draw_action_shares(panels[-1], rows)
         figure.supxlabel("training step", fontsize=10)
         figure.suptitle(f"Training run {metrics.resolve().parent.name}", fontsize=13)
 
@@ -73,6 +81,8 @@ def _draw_curve(axes: Axes, rows: list[dict[str, Any]], key: str) -> None:
     if key == "eval_cost":
         step, cost = points[points[:, 1].argmin()]
         axes.plot(step, cost, "*", markersize=11, label=f"best: {cost:.5g}")
+        if myopic := [row["eval_baseline"] for row in rows if _is_number(row.get("eval_baseline"))]:
+            axes.axhline(myopic[-1], color="0.3", ls="--", label=f"myopic: {myopic[-1]:.5g}")
         axes.legend()
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import collections
+import contextlib
 import math
 import os
 import re
@@ -74,6 +75,16 @@ def visible_devices() -> tuple[Any, ...]:
 
 def cpu_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def make_each_core_a_device() -> None:
+    """For work that one device does on one core. The user's own number of devices comes first."""
+    import jax
+
+    is_set = jax.config.values["jax_num_cpu_devices"] > 0
+    if not (is_set or "host_platform_device_count" in os.environ.get("XLA_FLAGS", "")):
+        with contextlib.suppress(RuntimeError):  # JAX has started already
+            jax.config.update("jax_num_cpu_devices", cpu_cores())
 
 
 def describe_devices(devices: Sequence[Any]) -> str:

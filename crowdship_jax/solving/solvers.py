@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 from crowdship_jax.errors import CrowdshipError
 
 if TYPE_CHECKING:
-    from crowdship_jax.dqn.policy import Policy
+    from crowdship_jax.learning.policy import Policy
     from crowdship_jax.model.problem import Problem
     from crowdship_jax.routing.solver import Solver
     from crowdship_jax.solving.sizes import Size
@@ -130,19 +129,12 @@ class _QValues:
         return self.network.apply(params, observation)
 
 
-@functools.cache
-def _shipped(environment: str) -> Policy:
-    from crowdship_jax.dqn.policy import load_policy
-
-    return load_policy(Path(__file__).parents[1] / "policies" / f"{environment}.safetensors")
-
-
 def _policy(environment: str, choice: PolicyChoice) -> tuple[Policy, str]:
     """With the name that a plan records."""
-    from crowdship_jax.dqn.policy import Policy, load_policy
+    from crowdship_jax.learning.policy import Policy, load_policy, shipped_policy
 
     if choice is None:
-        return _shipped(environment), "shipped"
+        return shipped_policy(environment), "shipped"
     policy = choice if isinstance(choice, Policy) else load_policy(Path(choice))
     name = "given" if policy is choice else str(choice)
     if policy.environment != environment:

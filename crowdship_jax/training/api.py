@@ -5,15 +5,18 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from crowdship_jax.dqn.history import Row
-from crowdship_jax.dqn.loop import Run, RunResult, run_side_by_side
-from crowdship_jax.dqn.network import QNetwork
-from crowdship_jax.dqn.policy import Policy
+from crowdship_jax.dqn.side_by_side import run_side_by_side
 from crowdship_jax.dqn.step import Agent
 from crowdship_jax.dqn.trainer import get_trainer
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.evolution.trainer import get_evolution_trainer
+from crowdship_jax.learning.interface import Row
+from crowdship_jax.learning.networks import QNetwork
+from crowdship_jax.learning.policy import Policy
+from crowdship_jax.learning.run import Run, RunResult
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.training.config import Config
+from crowdship_jax.training.dispatch import dispatch_network, dispatch_objective, first_weights
 from crowdship_jax.training.tables import to_table
 
 
@@ -48,6 +51,8 @@ def train_side_by_side(
     if not configs:
         return []
     first = configs[0]
+    if first.evolution:
+        raise CrowdshipError("Only runs of the DQN train side by side. Train these in turn.")
     for key in (key for config in configs for key in first.differences(config)):
         if key != "seed" and not key.startswith("learning."):
             raise CrowdshipError(f"Runs side by side cannot differ in {key}. Train them in turn.")
@@ -63,11 +68,17 @@ def make_agent(config: Config) -> Agent:
 
 
 def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
+    if config.evolution:
+        objective = dispatch_objective(config)
+        evolver = get_evolution_trainer(objective, config.evolution.pairs, devices)
+        state = evolver.start(config.seed, first_weights(config, objective.network))
+        return Run(evolver, config.evolution, config.run, state)
     trainer = get_trainer(make_agent(config), devices)
     return Run(trainer, config.learning, config.run, trainer.start(config.seed))
 
 
 def as_trained(config: Config, outcome: RunResult) -> Trained:
     settings = {"env": to_table(config.env), "generator": to_table(config.generator)}
-    policy = Policy(outcome.params, make_agent(config).network, config.environment, settings)
+    network = dispatch_network(config) if config.evolution else make_agent(config).network
+    policy = Policy(outcome.params, network, config.environment, settings)
     return Trained(policy, outcome.rows)

@@ -10,26 +10,17 @@ from typing import Any
 
 import tomli_w
 
-from crowdship_jax.dqn.settings import (
-    Algorithm,
-    Architecture,
-    Hyperparameters,
-    RunSettings,
-    require_range,
-)
+from crowdship_jax.dqn.settings import Algorithm, Hyperparameters
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.evolution.settings import Evolution
 from crowdship_jax.formats.cells.text import read_toml
+from crowdship_jax.learning.settings import Architecture, RunSettings, require_range
 from crowdship_jax.training.tables import convert, field_names, from_table, suggestion, to_table
 from crowdship_jax.training.tasks import task_types
 
 VERSION = 1
 PACKAGE = Path(__file__).resolve().parents[1]
-TRAINER_TABLES = {
-    "network": Architecture,
-    "dqn": Algorithm,
-    "learning": Hyperparameters,
-    "run": RunSettings,
-}
+DQN_TABLES = {"dqn": Algorithm, "learning": Hyperparameters}
 
 
 @dataclass(frozen=True)
@@ -44,12 +35,16 @@ class Config:
     dqn: Algorithm = field(default_factory=Algorithm)
     learning: Hyperparameters = field(default_factory=Hyperparameters)
     run: RunSettings = field(default_factory=RunSettings)
+    evolution: Evolution | None = None  # in place of `dqn` and `learning`
+    start_from: str | None = None  # a policy file, or "shipped", for evolution to improve
 
     def __post_init__(self) -> None:
         require_range(self, "seed", 0)
 
     def to_toml(self) -> str:
-        return tomli_w.dumps({"version": VERSION} | to_table(self))
+        unused = DQN_TABLES if self.evolution else {}
+        table = {key: value for key, value in to_table(self).items() if key not in unused}
+        return tomli_w.dumps({"version": VERSION} | table)
 
     def differences(self, other: Config) -> dict[str, tuple[Any, Any]]:
         """Dotted key -> this config's value and the other's."""
@@ -115,15 +110,19 @@ def _build(table: dict[str, Any]) -> Config:
         )
     environment = _tidy(convert(str, table.pop("environment", "paper"), "environment"))
     seed = convert(int, table.pop("seed", 0), "seed")
-    kinds: dict[str, Any] = task_types(environment) | TRAINER_TABLES
+    kinds: dict[str, Any] = task_types(environment) | {"network": Architecture}
+    evolves = not hasattr(kinds["env"], "action_names")  # a DQN needs a list to choose from
+    kinds |= ({"evolution": Evolution} if evolves else DQN_TABLES) | {"run": RunSettings}
+    paths = ["start_from"] * evolves
     homes = {key: f"{name}.{key}" for name, kind in kinds.items() for key in field_names(kind)}
-    records, faults = {}, []
+    records = {key: convert(str, table.pop(key), key) for key in paths if key in table}
+    faults = []
     for name, kind in kinds.items():
         try:
             records[name] = from_table(kind, table.pop(name, {}), name, homes)
         except CrowdshipError as error:
             faults.append(str(error))
-    known = ["version", "environment", "seed", *kinds]
+    known = ["version", "environment", "seed", *paths, *kinds]
     faults += [f"unknown key {key}. {suggestion(key, known, homes)}" for key in table]
     if faults:
         raise CrowdshipError("\n".join(faults))

@@ -11,8 +11,8 @@ from pathlib import Path
 
 import filelock
 
-from crowdship_jax.dqn.history import Row
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning.interface import Row
 from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.training.config import Config, load_config
 

@@ -10,11 +10,11 @@ import jax
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from crowdship_jax.dqn.loop import Run
+from crowdship_jax.learning.run import Run
 from crowdship_jax.runtime.devices import describe_devices
 
 LOG_SECONDS = 15
-SHOWN = {"epsilon": ".2f", "loss": ".3g", "eval_cost": ".1f"}
+SHOWN = {"epsilon": ".2f", "loss": ".3g", "eval_cost": ".1f", "eval_baseline": ".1f"}
 
 
 @contextlib.contextmanager

@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 
 import jax
 
-from crowdship_jax.dqn import checkpoints
-from crowdship_jax.dqn.loop import Run, greatest_over_hosts
-from crowdship_jax.dqn.policy import save_policy
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning import checkpoints
+from crowdship_jax.learning.policy import save_policy
+from crowdship_jax.learning.run import Run, greatest_over_hosts
 from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.runtime.hosts import wait_for_hosts
 from crowdship_jax.runtime.jax_settings import standard_settings

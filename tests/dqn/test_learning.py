@@ -3,10 +3,11 @@ import numpy as np
 import pytest
 
 from crowdship_jax.dqn import acting, learning
-from crowdship_jax.dqn.history import History
-from crowdship_jax.dqn.network import QNetwork
 from crowdship_jax.dqn.replay import Minibatch
-from crowdship_jax.dqn.settings import Hyperparameters, RunSettings
+from crowdship_jax.dqn.settings import Hyperparameters
+from crowdship_jax.learning.history import History
+from crowdship_jax.learning.networks import QNetwork
+from crowdship_jax.learning.settings import RunSettings
 from tests.dqn.corridor import AnyCell, Corridor
 
 

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from crowdship_jax.dqn import policy as policy_files
-from crowdship_jax.dqn.network import QNetwork
-from crowdship_jax.dqn.policy import Policy, load_policy, save_policy
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning import policy as policy_files
+from crowdship_jax.learning.networks import QNetwork
+from crowdship_jax.learning.policy import Policy, load_policy, save_policy
 
 
 @pytest.fixture(scope="module")
@@ -44,11 +44,10 @@ def test_no_cut_or_changed_byte_goes_unnoticed(path):
                 load_policy(path)
 
 
-def test_a_newer_policy_asks_for_an_upgrade(policy, path, monkeypatch):
-    with monkeypatch.context() as future:
-        future.setattr(policy_files, "VERSION", 2)
-        save_policy(policy, path)
-    with pytest.raises(CrowdshipError, match=r"format 2 is newer.*Upgrade"):
+def test_a_newer_policy_asks_for_an_upgrade(path):
+    metadata = {policy_files.METADATA_KEY: json.dumps({"version": 99})}
+    safetensors.numpy.save_file({"weight": np.ones(3)}, path, metadata)
+    with pytest.raises(CrowdshipError, match=r"format 99 is newer.*Upgrade"):
         load_policy(path)
 
 

@@ -7,9 +7,9 @@ import jax
 import numpy as np
 import pytest
 
-from crowdship_jax.dqn.checkpoints import latest_checkpoint
-from crowdship_jax.dqn.policy import load_policy
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning.checkpoints import latest_checkpoint
+from crowdship_jax.learning.policy import load_policy
 from crowdship_jax.training.config import load_config
 from crowdship_jax.training.resumable import train_in_folder
 from tests.training.processes import results

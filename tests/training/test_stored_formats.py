@@ -6,7 +6,7 @@ from pathlib import Path
 import jax
 import numpy as np
 
-from crowdship_jax.dqn.policy import load_policy
+from crowdship_jax.learning.policy import load_policy
 from crowdship_jax.training.config import load_config
 from crowdship_jax.training.resumable import train_in_folder
 from crowdship_jax.training.tasks import policy_task

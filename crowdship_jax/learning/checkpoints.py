@@ -17,9 +17,8 @@ import jax
 import numpy as np
 import orbax.checkpoint as ocp
 
-from crowdship_jax.dqn.history import History
-from crowdship_jax.dqn.step import TrainState
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning.history import History
 from crowdship_jax.runtime.devices import is_lost_host
 
 VERSION = 2
@@ -34,12 +33,12 @@ def latest_checkpoint(folder: Path) -> Path | None:
     return max(complete, key=lambda path: int(path.name), default=None)
 
 
-def save_checkpoint(folder: Path, state: TrainState, history: History) -> None:
+def save_checkpoint(folder: Path, state: Any, history: History) -> None:
     """Write `folder/<step>`, then drop the older ones. Every host calls this."""
     path = folder.resolve() / str(int(state.step))
     record = {
         "version": VERSION,
-        "lanes": len(state.episodes.running),
+        "lanes": _lanes(state),
         "checksum": _checksum(state),
         "rows": history.rows,
         "best_cost": None if history.best_params is None else history.best_cost,
@@ -71,12 +70,12 @@ def drop_stale_checkpoints(folder: Path) -> None:
                 shutil.rmtree(path, ignore_errors=True)
 
 
-def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, History]:
+def load_checkpoint(path: Path, template: Any) -> tuple[Any, History]:
     """`template` gives shapes and shardings, which may be for another number of devices.
 
     Its replay memory is freed first, since two may not fit.
     """
-    for ring in template.memory:
+    for ring in getattr(template, "memory", ()):
         ring.delete()
     try:
         record = json.loads((path / "record" / "metadata").read_bytes())
@@ -87,7 +86,7 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
             )
         has_best = record["best_cost"] is not None
         best = template.learner.params if has_best else None
-        same_lanes = record["lanes"] == len(template.episodes.running)
+        same_lanes = record["lanes"] == _lanes(template)
         names = NAMES_IN_VERSION_1 if record["version"] == 1 else {}
         restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes, names)
         if record.get("checksum") not in (None, _checksum(restored["state"])):
@@ -104,6 +103,11 @@ def load_checkpoint(path: Path, template: TrainState) -> tuple[TrainState, Histo
             "Put back a copy, or delete it to train from the start."
         ) from error
     return restored["state"], history
+
+
+def _lanes(state: Any) -> int:
+    """Of a DQN's episodes under way. Evolution keeps none from step to step."""
+    return len(state.episodes.running) if hasattr(state, "episodes") else 0
 
 
 def _restore(path: Path, template: Any, same_lanes: bool, stored_names: dict[str, str]) -> Any:
@@ -151,7 +155,7 @@ def _report_unless_abandoned(report: Callable[[Any], Any], unraisable: Any) -> N
         report(unraisable)
 
 
-def _checksum(state: TrainState) -> int:
+def _checksum(state: Any) -> int:
     """Of the networks and the optimiser: TensorStore does not notice a changed value."""
     checksum = 0
     for leaf in jax.tree.leaves(state.learner):

@@ -3,21 +3,18 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from operator import itemgetter
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
-from crowdship_jax.dqn.history import History, Row
-from crowdship_jax.dqn.network import Params
-from crowdship_jax.dqn.settings import Hyperparameters, RunSettings
-from crowdship_jax.dqn.step import Report, TrainState
-from crowdship_jax.dqn.trainer import Trainer, as_arrays
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.learning.history import History
+from crowdship_jax.learning.interface import CompiledLearner, Row
+from crowdship_jax.learning.networks import Params
+from crowdship_jax.learning.settings import RunSettings
 
 CHUNK_SECONDS = 0.5  # how long a request to stop, or the progress bar, may have to wait
 
@@ -31,10 +28,10 @@ class RunResult(NamedTuple):
 class Run:
     """One run in progress. Callers go on with `advance` until it `is_over`."""
 
-    trainer: Trainer
-    hyper: Hyperparameters
+    trainer: CompiledLearner
+    hyper: Any  # the learner's settings that can change without compiling
     schedule: RunSettings
-    state: TrainState
+    state: Any
     history: History = field(default_factory=History)
     chunk_steps: int = 1
 
@@ -74,41 +71,9 @@ class Run:
         history = self.history.closed(self.trainer, self.schedule, self.step, report, params)
         return RunResult(history.policy_params(params), history.rows)
 
-    def _chunk(self, steps: int, new_row: bool) -> Report:
-        self.state, report = self.trainer.advance(
-            self.state, as_arrays(self.hyper), np.int32(steps), np.bool_(new_row)
-        )
-        return _checked(report, self.step)
-
-
-def run_side_by_side(
-    trainer: Trainer,
-    seeds: Sequence[int],
-    hypers: Sequence[Hyperparameters],
-    schedule: RunSettings,
-    on_step: Callable[[int], None],
-) -> list[RunResult]:
-    """Runs under `vmap`. One that meets the stopping rule keeps the outcome that it had then."""
-    state = trainer.start(seeds)
-    hyper = jax.tree.map(lambda *values: np.stack(values), *map(as_arrays, hypers))
-    running = {run: History() for run in range(len(seeds))}
-    outcomes: dict[int, RunResult] = {}
-    step = 0
-    while running:
-        steps = min(schedule.log_every, schedule.steps - step)
-        state, reports = trainer.advance(state, hyper, np.int32(steps), np.bool_(True))
-        step += steps
-        results = jax.tree.map(np.array, (reports, state.learner.params))
-        for run, history in list(running.items()):
-            report, params = jax.tree.map(itemgetter(run), results)
-            _checked(report, step)
-            if step % schedule.log_every == 0:
-                running[run] = history = history.extended(trainer, schedule, step, report, params)
-            if step == schedule.steps or history.has_settled(schedule):
-                history = running.pop(run).closed(trainer, schedule, step, report, params)
-                outcomes[run] = RunResult(history.policy_params(params), history.rows)
-        on_step(step)
-    return [outcomes[run] for run in sorted(outcomes)]
+    def _chunk(self, steps: int, new_row: bool) -> Any:
+        self.state, report = self.trainer.make_steps(self.state, self.hyper, steps, new_row)
+        return checked(report, self.step)
 
 
 def greatest_over_hosts(value: int) -> int:
@@ -118,11 +83,11 @@ def greatest_over_hosts(value: int) -> int:
     return int(multihost_utils.process_allgather(np.int32(value)).max())
 
 
-def _checked(report: Report, step: int) -> Report:
+def checked(report: Any, step: int) -> Any:
     report = jax.device_get(report)
     if not report.is_finite:
         raise CrowdshipError(
             f"Training diverged: the loss or the weights are NaN or infinite by step {step}. "
-            "Lower learning.learning_rate or learning.reward_scale."
+            "Lower the learning_rate, or a DQN's learning.reward_scale."
         )
     return report

@@ -1,0 +1,1 @@
+"""Evolution strategies (Salimans et al.), for a policy whose actions are too many to rank."""
