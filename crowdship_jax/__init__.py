@@ -32,14 +32,20 @@ _HOMES = {
     "MixedGenerator": "envs.search",
     "PaperEnv": "envs.paper",
     "SearchEnv": "envs.search",
+    "simulate": "live.simulation",
+    "Dispatcher": "live.dispatcher",
+    "DispatchEnv": "envs.dispatch",
+    "DayGenerator": "envs.dispatch",
+    "to_day": "live.days",
     "load_config": "training.config",
     "train": "training.api",
-    "load_policy": "dqn.policy",
+    "load_policy": "learning.policy",
 }
 __all__ = list(_HOMES)
 
 if TYPE_CHECKING:
-    from crowdship_jax.dqn.policy import load_policy as load_policy
+    from crowdship_jax.envs.dispatch import DayGenerator as DayGenerator
+    from crowdship_jax.envs.dispatch import DispatchEnv as DispatchEnv
     from crowdship_jax.envs.paper import PaperEnv as PaperEnv
     from crowdship_jax.envs.search import MixedGenerator as MixedGenerator
     from crowdship_jax.envs.search import SearchEnv as SearchEnv
@@ -49,6 +55,10 @@ if TYPE_CHECKING:
     from crowdship_jax.formats import read as read
     from crowdship_jax.formats.plans.reading import read_plan as read_plan
     from crowdship_jax.formats.problems.writing import write_problem as write_problem
+    from crowdship_jax.learning.policy import load_policy as load_policy
+    from crowdship_jax.live.days import to_day as to_day
+    from crowdship_jax.live.dispatcher import Dispatcher as Dispatcher
+    from crowdship_jax.live.simulation import simulate as simulate
     from crowdship_jax.model.problem import Problem as Problem
     from crowdship_jax.plan import Plan as Plan
     from crowdship_jax.routing.generator import Generator as Generator

@@ -14,9 +14,9 @@ from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.log import Leaves, Moves, Relocation, StopLists, make_log
 from crowdship_jax.model.plan import CheckedPlan, Itinerary, Visit
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.model.reasons import Leftover
+from crowdship_jax.model.reasons import Leftover, with_call
 
-__all__ = ["Itinerary", "Leftover", "Plan", "Relocation", "Visit", "make_plan"]
+__all__ = ["Itinerary", "Plan", "Relocation", "Visit", "make_plan"]
 
 
 class Plan(CheckedPlan):
@@ -94,4 +94,5 @@ def _priced(
     if wrong := [one.request for one in entries if names.get(one.number) != one.request]:
         fault = "Request {} has a backup entry, but is on a route or has another number."
         raise checker.BrokenPlan(list(map(fault.format, wrong)))
-    return tuple(one._replace(cost=float(problem.backup_cost[one.number])) for one in entries)
+    costs = problem.backup_cost.tolist()
+    return tuple(with_call(one._replace(cost=costs[one.number]), one.call_at) for one in entries)

@@ -12,6 +12,7 @@ from tests import compiling
 # end together; any other file is a group of its own.
 GROUPS = {
     "solving": ("solving/test_quality.py", "solving/", "release/", "test_docs.py"),
+    "live": ("live/",),
     "experiments": ("experiments/",),
     "training": ("training/",),
     "search": ("search/",),

@@ -33,6 +33,10 @@ def print_summary(plans: Sequence[Plan], names: Sequence[str]) -> None:
         cost = sum(plan.cost for plan in plans) / len(plans)
         all_backup = sum(map(_all_backup, plans)) / len(plans)
         rows.append([f"mean of {len(plans)}", *_costs(cost, all_backup), "", "", ""])
+    print_table(rows)
+
+
+def print_table(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for name, *cells in rows:
         print("  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]).rstrip())

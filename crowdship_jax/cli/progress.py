@@ -13,7 +13,8 @@ BAR_WIDTH = 30
 class ProgressLine:
     """Pass it as `on_event`, inside its `with` block."""
 
-    def __init__(self) -> None:
+    def __init__(self, activity: str = "Solving", *, keeps_best: bool = True) -> None:
+        self.activity, self.hint = activity, "; Ctrl-C keeps it" * keeps_best
         self.is_terminal = sys.stderr.isatty()
         self.next_line: float | None = None
         self.has_said_compiling = False
@@ -41,10 +42,10 @@ class ProgressLine:
         best = "" if cost is None else f", best cost {cost:.2f}"
         self.next_line = time.monotonic() + (0.1 if self.is_terminal else LOG_SECONDS)
         if not self.is_terminal:
-            print(f"Solving: {done:.0%}{best}", file=sys.stderr)
+            print(f"{self.activity}: {done:.0%}{best}", file=sys.stderr)
             return
         bar = ("#" * round(done * BAR_WIDTH)).ljust(BAR_WIDTH, ".")
-        line = f"[{bar}] {done:.0%}{best}; Ctrl-C keeps it"
+        line = f"[{bar}] {done:.0%}{best}{self.hint}"
         print(f"\r{line.ljust(self.drawn)}", end="", file=sys.stderr, flush=True)
         self.drawn = len(line)
 

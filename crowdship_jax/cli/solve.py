@@ -3,55 +3,27 @@
 from __future__ import annotations
 
 import argparse
-import os
 import signal
 from collections.abc import Sequence
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from crowdship_jax.cli import inputs, messages
+from crowdship_jax.cli.jobs import Job, add_output_arguments, print_written, read_jobs, write_job
 from crowdship_jax.cli.numbers import natural, positive_int, seconds
 from crowdship_jax.cli.progress import ProgressLine
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
-from crowdship_jax.runtime.files import check_writable
 from crowdship_jax.solving.methods import METHODS
 
 if TYPE_CHECKING:
-    from crowdship_jax.model.problem import Problem
     from crowdship_jax.plan import Plan
-
-
-@dataclass
-class Job:
-    path: Path
-    name: str
-    problem: Problem
-    files: list[Path]
-    pictures: list[Path]
-    plan: Plan | None = None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("problems", type=Path, nargs="+", metavar="PROBLEM", help=inputs.PROBLEM_HELP)
-    add(
-        "--out",
-        action="append",
-        default=[],
-        metavar="PATH",
-        help="the plan: .json, a .csv or .xlsx manifest, .geojson or .sol; may repeat. "
-        "For several problems, a folder",
-    )
-    add(
-        "--format",
-        type=str.lower,
-        choices=["json", "csv", "xlsx", "geojson", "sol"],
-        default="json",
-        help="of the plans in an --out folder (default: json)",
-    )
-    add("--plot", metavar="PATH", help="a .png, .svg or .pdf picture; for several, a folder")
+    add_output_arguments(parser)
     add("--method", type=str.lower, choices=[*METHODS], default="search", help="(default: search)")
     add("--policy", metavar="P", help="a policy file, random, or fixed (default: the shipped one)")
     add("--time-limit", type=seconds, metavar="S", help="seconds a problem (default: by its size)")
@@ -73,7 +45,9 @@ def run(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     """A problem that fails is reported and costs no other its plan."""
-    jobs = _read_jobs(args)
+    if len(args.problems) > 1 and args.start_from:
+        raise CrowdshipError("--start-from goes with one problem. Solve them one at a time.")
+    jobs = read_jobs(args)
     if not jobs:
         return 2
     options = {key: getattr(args, key) for key in ("method", "policy", "rounds", "seed", "samples")}
@@ -88,67 +62,13 @@ def _run(args: argparse.Namespace) -> int:
     if _hosts()[0] > 0 and not was_interrupted:  # the first host has all plans, and writes them
         return 0 if all(job.plan for job in jobs) else 2
     _explain(jobs)
-    failures = len(args.problems) - sum(map(_write, jobs))
+    failures = len(args.problems) - sum(map(write_job, jobs))
     _report(jobs, shows_routes=not args.out)
     if was_interrupted:
         return 128 + signal.SIGINT
     if failures and len(args.problems) > 1:
         messages.print_error(f"{failures} of {len(args.problems)} problems failed; see above.")
     return 2 if failures else 0
-
-
-def _read_jobs(args: argparse.Namespace) -> list[Job]:
-    """Everything that can be refused is, before JAX is loaded and before any solving."""
-    from crowdship_jax.formats.plans.writing import plan_writer
-    from crowdship_jax.formats.problems.options import Options
-    from crowdship_jax.plots.figures import picture_format
-
-    Options.of(inputs.read_options(args))
-    is_batch = len(args.problems) > 1
-    if is_batch and args.start_from:
-        raise CrowdshipError("--start-from goes with one problem. Solve them one at a time.")
-    names, plots = _distinct_names(args.problems), [args.plot] if args.plot else []
-    files = [[_place(out, name, args.format, is_batch) for out in args.out] for name in names]
-    pictures = [[_place(out, name, "png", is_batch) for out in plots] for name in names]
-    outputs = [path for paths in files + pictures for path in paths]
-    inputs.refuse_overwriting([*args.problems, args.matrix], outputs)
-    for path in outputs:
-        check_writable(path)
-    for path in pictures[0]:
-        picture_format(path)
-    jobs = []
-    for index, path in enumerate(args.problems):
-        try:
-            problem = inputs.read_problem(path, args)
-            for file in files[index]:
-                plan_writer(problem, file)
-            jobs.append(Job(path, names[index], problem, files[index], pictures[index]))
-        except CrowdshipError as error:
-            messages.print_error(error)
-    return jobs
-
-
-def _distinct_names(paths: list[Path]) -> list[str]:
-    """Stems, numbered from the second of a kind. Some file systems ignore letter case."""
-    from crowdship_jax.formats.problems.reading import problem_name
-
-    stems = [problem_name(path) for path in paths]
-    reserved, names = {stem.casefold() for stem in stems}, {}
-    for stem in stems:
-        name, number = stem, 1
-        while name.casefold() in names or (number > 1 and name.casefold() in reserved):
-            number += 1
-            name = f"{stem}-{number}"
-        names[name.casefold()] = name
-    return list(names.values())
-
-
-def _place(out: str, name: str, extension: str, is_batch: bool) -> Path:
-    if os.path.isdir(out) or out.endswith(("/", os.sep)):
-        return Path(out, f"{name}.{extension}")
-    if is_batch and Path(out).suffix.lower() in (".json", ".csv", ".xlsx", ".geojson", ".png"):
-        raise CrowdshipError(f"{out}: several problems need a folder, not a file. See --format.")
-    return Path(out, f"{name}.{extension}") if is_batch else Path(out)
 
 
 def _solve(jobs: list[Job], options: dict[str, Any]) -> bool:
@@ -211,25 +131,8 @@ def _explain(jobs: list[Job]) -> None:
             job.plan = explained(job.plan)
 
 
-def _write(job: Job) -> bool:
-    if job.plan is None:
-        return False
-    steps = [(job.plan.save, path) for path in job.files]
-    steps += [(job.plan.plot, path) for path in job.pictures]
-    is_complete = True
-    for write, path in steps:
-        try:
-            write(path)
-        except CrowdshipError as error:
-            messages.print_error(error)
-            (job.files if path in job.files else job.pictures).remove(path)
-            is_complete = False
-    return is_complete
-
-
 def _report(jobs: list[Job], *, shows_routes: bool) -> None:
     plans = {job.name: job.plan for job in jobs if job.plan}
-    written = [path for job in jobs if job.plan for path in job.files + job.pictures]
     if plans:
         messages.print_summary(list(plans.values()), list(plans))
     if len(jobs) == 1 and jobs[0].plan:
@@ -238,9 +141,4 @@ def _report(jobs: list[Job], *, shows_routes: bool) -> None:
         if shows_routes:
             messages.print_routes(jobs[0].plan)
         messages.print_reasons(jobs[0].plan)
-    if len(written) > 5:
-        print(
-            f"Wrote {len(written)} files to {', '.join(sorted({str(p.parent) for p in written}))}"
-        )
-    elif written:
-        print(f"Wrote {', '.join(map(str, written))}")
+    print_written(jobs)

@@ -18,12 +18,13 @@ if TYPE_CHECKING:
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--config", help="a TOML file, or quick, paper_medium, paper_large or search"
+        "--config", help="a TOML file, or a bundled one such as dispatch, fine_tune or quick"
     )
     parser.add_argument(
         "--out", type=Path, metavar="RUN", help="the run's folder (default: runs/<config's name>)"
     )
     parser.add_argument("--resume", action="store_true", help="go on from RUN's last checkpoint")
+    parser.add_argument("--days", type=Path, metavar="FOLDER", help="past days, for fine_tune")
     parser.add_argument("--seed", type=int, metavar="N")
     parser.add_argument("--steps", type=int, metavar="N", help="training steps in the whole run")
     parser.add_argument(
@@ -51,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
 
 def _train(args: argparse.Namespace, config: Config, folder: RunFolder) -> int:
     began = time.perf_counter()
+    if config.evolution:
+        devices.make_each_core_a_device()
     chosen = devices.devices_from_arguments(args)
 
     from crowdship_jax.solving.cache import enable_cache
@@ -75,6 +78,8 @@ def _train(args: argparse.Namespace, config: Config, folder: RunFolder) -> int:
     if costs:
         cost = min(costs) if config.run.keep_best else costs[-1]
         print(f"Mean cost on {config.run.eval_episodes} evaluation problems: {cost:.2f}")
+        if myopic := ending.trained.metrics[-1].get("eval_baseline"):
+            print(f"Myopic on the same days: {myopic:.2f}. The policy: {cost / myopic - 1:+.1%}")
     print(f"Policy:  {folder.policy}\nMetrics: {folder.metrics}")
     return 0
 
@@ -93,6 +98,18 @@ def _resolve(args: argparse.Namespace) -> tuple[Config, RunFolder]:
         "run.steps": args.steps,
         "run.checkpoint_every": args.checkpoint_every,
     }
-    overrides = parse_overrides(args.set)
+    overrides = (_settings_for(args.days) if args.days else {}) | parse_overrides(args.set)
     overrides |= {key: value for key, value in flags.items() if value is not None}
     return load_config(args.config or folder.config, overrides), folder
+
+
+def _settings_for(days: Path) -> dict[str, object]:
+    from crowdship_jax.live.days import PastDays
+
+    requests, couriers = PastDays(str(days)).most_at_once
+    return {
+        "environment": "dispatch_past",
+        "generator.folder": str(days.resolve()),
+        "env.open_requests": requests,
+        "env.open_couriers": couriers,
+    }

@@ -6,7 +6,7 @@ An order's lateness is the minutes past the deadlines of its parcels, plus those
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import islice, permutations
 from weakref import WeakKeyDictionary
@@ -14,6 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.log import StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
 from crowdship_jax.model.timetable import Timetable, timetables
 
@@ -58,12 +59,32 @@ def bag_faults(problem: Problem) -> list[tuple[int, str]]:
     return faults
 
 
-def _plan_bags(problem: Problem) -> tuple[Bags, list[tuple[int, str]]]:
+def assume_on_time(problem: Problem, routes: StopLists) -> None:
+    """For a caller who holds feasible `routes`: they prove that no bag has to be late."""
+    is_parcel = [False] * problem.num_requests + problem.values("on_board").tolist()
+    orders = tuple(tuple(stop for stop in stops if is_parcel[stop]) for stops in routes)
+    _known[problem] = Bags(orders, np.zeros(len(routes)), problem.latest, problem.end)
+
+
+def plan_from(problem: Problem, routes: StopLists) -> None:
+    """Begin the search for each bag's order at the one in `routes`, which was good until now.
+
+    A bag with no road to go by is left to the caller.
+    """
+    places = {stop: place for stops in routes for place, stop in enumerate(stops)}
+    _known[problem] = _plan_bags(problem, places)[0]
+
+
+def _plan_bags(
+    problem: Problem, places: Mapping[int, int] | None = None
+) -> tuple[Bags, list[tuple[int, str]]]:
     parcels = np.flatnonzero(problem.values("on_board"))
     carriers, deliveries = problem.values("courier")[parcels], parcels + problem.num_requests
     routes: list[list[int]] = [[] for _ in problem.courier_ids]
     for index in problem.latest[deliveries].argsort(kind="stable").tolist():
         routes[carriers[index]].append(int(deliveries[index]))
+    if places:
+        routes = [sorted(stops, key=lambda stop: places.get(stop, math.inf)) for stops in routes]
     bags = _driven(problem, routes)
     if late := np.flatnonzero(bags.lateness).tolist():
         _reorder(problem, routes, late)

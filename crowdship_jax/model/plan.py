@@ -25,7 +25,26 @@ class Visit(NamedTuple):
     begin: float  # of service, after any waiting
     departure: float
     load: float  # on leaving
-    leave: float | None = None  # in a log, when the courier set off for it
+
+    @property
+    def leave(self) -> float | None:
+        """In a log, when the courier set off for it."""
+        return getattr(self, "_leave", None)
+
+
+class _LoggedVisit(Visit):
+    """`leave` is no field, since callers unpack a visit."""
+
+    _leave: float
+
+
+def _visit(node: int, request: str, kind: str, numbers: list[float]) -> Visit:
+    """`numbers` are the other fields and then, in a log, `leave`."""
+    if len(numbers) == 4:
+        return Visit(node, request, kind, *numbers)
+    visit = _LoggedVisit(node, request, kind, *numbers[:4])
+    visit._leave = numbers[4]
+    return visit
 
 
 class Itinerary(NamedTuple):
@@ -103,8 +122,8 @@ class CheckedPlan:
 
         def visit(node: int, numbers: list[float]) -> Visit:
             if node >= len(problem.places):
-                return Visit(node, "", "move", *numbers)
-            return Visit(node, problem.request_id(node), problem.stop_type(node), *numbers)
+                return _visit(node, "", "move", numbers)
+            return _visit(node, problem.request_id(node), problem.stop_type(node), numbers)
 
         for row, courier in enumerate(table.couriers.tolist()):
             visits = tuple(map(visit, self._visited[courier], values[row].tolist()))

@@ -33,7 +33,23 @@ class Leftover(NamedTuple):
     reason: str  # docs/formats.md lists them
     explanation: str
     late: bool  # the backup vehicle would miss its window too
-    call_at: float | None = None  # on a live day, when the backup vehicle is called
+
+    @property
+    def call_at(self) -> float | None:
+        """On a live day, when the backup vehicle is called."""
+        return getattr(self, "_call_at", None)
+
+
+class _LiveLeftover(Leftover):
+    """`call_at` is no field, since callers unpack a leftover."""
+
+    _call_at: float | None
+
+
+def with_call(leftover: Leftover, call_at: float | None) -> Leftover:
+    live = _LiveLeftover(*leftover)
+    live._call_at = call_at
+    return live
 
 
 def seconds_needed(problem: Problem, num_unserved: int) -> float:

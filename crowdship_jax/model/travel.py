@@ -22,6 +22,11 @@ class Backup:
     speed: float  # units an hour
     pay: float  # a minute
     service: float  # minutes, once a request
+    is_depot_given: bool = True  # or else it is `default_depot`
+
+
+def default_depot(pickups: np.ndarray) -> np.ndarray:
+    return pickups.mean(0) if len(pickups) else np.zeros(2)
 
 
 class Travel(ABC):

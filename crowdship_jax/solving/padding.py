@@ -10,6 +10,7 @@ import numpy as np
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.checker import with_bags
+from crowdship_jax.model.clock import DAY
 from crowdship_jax.model.fields import BACKUP, BASIC, DTYPES, OPTIONAL, Field
 from crowdship_jax.model.problem import TOLERANCE, Problem
 from crowdship_jax.model.rules import may_carry
@@ -32,6 +33,18 @@ def to_instance(
     A parcel on board becomes an ordinary request with a stand-in pickup, which must be made at its
     courier's origin and start. Its deadline and the shift's end give way as far as its bag needs.
     """
+    return pad_problem(problem, requests, couriers)[0]
+
+
+def pad_problem(
+    problem: Problem,
+    requests: int | None,
+    couriers: int | None,
+    *,
+    zero: float | None = None,
+    landmarks: np.ndarray | None = None,
+) -> tuple[Instance, np.ndarray]:
+    """`to_instance` with the time that becomes 0, and the points of further places."""
     real_requests, real_couriers = problem.num_requests, problem.num_couriers
     requests = max(real_requests, 1) if requests is None else requests
     couriers = max(real_couriers, 1) if couriers is None else couriers
@@ -45,15 +58,19 @@ def to_instance(
     values = {field.name: problem.values(field.name) for field in BASIC}
     if "on_board" in problem.features:
         values |= _times_with_bags(problem)
-    zero = _zero(problem, values)
+    is_own_zero = zero is None
+    zero = _zero(problem, values) if zero is None else zero
     for field in BASIC:
         if field.kind == "time":
             values[field.name] = values[field.name] - zero
-    values["earliest"] = np.maximum(values["earliest"], min(values["start"].min(initial=0), 0))
+    floor = min(values["start"].min(initial=0), 0) if is_own_zero else -DAY
+    values["earliest"] = np.maximum(values["earliest"], floor)
     limits = np.concatenate([values["latest"], values["end"]])
     approach, ride, _ = problem.backup_legs
-    return Instance(
-        points=size.by_node(_centred(problem.travel.points(problem.places))),
+    places = problem.places if landmarks is None else np.concatenate([problem.places, landmarks])
+    points, further = np.split(_centred(problem.travel.points(places)), [len(problem.places)])
+    instance = Instance(
+        points=size.by_node(points),
         minutes=_minutes(problem, size),
         backup_cost=size.pad(problem.backup_cost, "request"),
         backup_approach=size.pad(approach, "request"),
@@ -69,6 +86,7 @@ def to_instance(
         rules=_rules(problem, size, zero),
         **{field.name: size.field(field, values[field.name]) for field in ON_DEVICE},
     )
+    return instance, further
 
 
 def to_problem(instance: Instance) -> Problem:

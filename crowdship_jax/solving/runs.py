@@ -221,6 +221,11 @@ def _seconds_for_reasons(wave: Wave, routes: Routes | LinkedRoutes) -> float:
 
 
 def _with_margins(instance: Instance) -> Instance:
-    return instance.replace(  # type: ignore[attr-defined]
-        time_tolerance=-instance.time_tolerance, load_tolerance=-instance.load_tolerance
+    latest = instance.latest
+    if "on_board" in instance.rules:  # their limits are met exactly, and they cannot be dropped
+        latest = latest + 2 * instance.time_tolerance * np.tile(instance.rules["on_board"] > 0, 2)
+    return instance.replace(
+        latest=latest,
+        time_tolerance=-instance.time_tolerance,
+        load_tolerance=-instance.load_tolerance,
     )

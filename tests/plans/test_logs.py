@@ -11,6 +11,7 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict
 from crowdship_jax.formats.plans.reading import read_plan
 from crowdship_jax.formats.problems.writing import write_problem
+from crowdship_jax.model.reasons import with_call
 from crowdship_jax.plan import Leftover, Relocation, make_plan
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -34,7 +35,7 @@ def day(metric="euclidean", **top):
 def played(problem, leaves=(31, None), move=5):
     back, ahead = (x if problem.metric == "matrix" else [x, 0] for x in (0, 1))
     moves = [[Relocation(0, ahead, move), Relocation(2, back, None)], [Relocation(0, ahead, 9)]]
-    entry = Leftover(1, "b", 0, "too_late", "Nobody was near.", False, call_at=41.5)
+    entry = with_call(Leftover(1, "b", 0, "too_late", "Nobody was near.", False), 41.5)
     return make_plan(problem, [[0, 2]], leaves=[leaves], moves=moves, backup=[entry])
 
 

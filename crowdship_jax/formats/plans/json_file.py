@@ -91,7 +91,7 @@ def _stop(plan: CheckedPlan, visit: Visit) -> dict[str, Any]:
 
 def _leftover(leftover: Leftover, clock: Clock) -> dict[str, Any]:
     fields = leftover._asdict() | {"cost": round(leftover.cost, 6), "late": bool(leftover.late)}
-    del fields["number"], fields["call_at"]
+    del fields["number"]
     if leftover.call_at is not None:
         fields |= _times(clock, call_at=float(leftover.call_at))
     return fields

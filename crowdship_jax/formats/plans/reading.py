@@ -14,6 +14,7 @@ from crowdship_jax.formats.plans.stated import StatedPlan, StatedVisit, read_sta
 from crowdship_jax.model import checker
 from crowdship_jax.model.log import Relocation, make_log
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.reasons import with_call
 from crowdship_jax.plan import Leftover, Plan, make_plan
 
 COST_TOLERANCE = 0.01
@@ -128,8 +129,10 @@ def _listing_violations(
 
 def _leftovers(problem: Problem, stated: StatedPlan, requests: _Ids) -> list[Leftover]:
     """Only the dispatcher knew why it chose as it did, so a log's reasons are kept."""
-    return [
-        Leftover(number, problem.request_ids[number], 0, **words)
-        for name, words in stated.reasons.items()
-        if (number := requests.find(name)) is not None
-    ]
+    found = []
+    for name, words in stated.reasons.items():
+        if (number := requests.find(name)) is not None:
+            fields = {key: value for key, value in words.items() if key != "call_at"}
+            leftover = Leftover(number, problem.request_ids[number], 0, **fields)
+            found.append(with_call(leftover, words.get("call_at")))
+    return found

@@ -13,7 +13,8 @@ from crowdship_jax.formats.problems.kinds import json_values
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.formats.versions import version_for
-from crowdship_jax.model.fields import fields_of
+from crowdship_jax.model.clock import Clock
+from crowdship_jax.model.fields import BACKUP, fields_of
 from crowdship_jax.model.problem import Problem
 
 
@@ -57,15 +58,20 @@ def to_dict(problem: Problem) -> dict[str, Any]:
     version = version_for(has_rules=bool(problem.rule_values))
     data: dict[str, Any] = {"version": version, "metric": problem.metric, "unit": problem.unit}
     if problem.clock.form != "minutes":
-        data["clock"] = problem.clock.zero.isoformat() if problem.clock.zero else problem.clock.form
+        data["clock"] = clock_text(problem.clock)
     if problem.travel.has_coordinates:
-        data["backup"] = vars(problem.backup) | {"depot": problem.backup.depot.tolist()}
+        data["backup"] = {"depot": problem.backup.depot.tolist()}
+        data["backup"] |= {field.key: getattr(problem.backup, field.key) for field in BACKUP}
     data["requests"] = list(map(request, range(count)))
     data["couriers"] = list(map(courier, range(problem.num_couriers)))
     if problem.minutes is not None:
         rows = problem.minutes.tolist()
         data["minutes"] = [[None if cell == np.inf else cell for cell in row] for row in rows]
     return data
+
+
+def clock_text(clock: Clock) -> str:
+    return clock.zero.isoformat() if clock.zero else clock.form
 
 
 def _objects(problem: Problem, owner: str) -> list[dict[str, Any]]:

@@ -20,7 +20,7 @@ from crowdship_jax.formats.problems.rule_checks import check_bags, warn_of_idle_
 from crowdship_jax.formats.versions import check_version
 from crowdship_jax.model.fields import BACKUP, BASIC, FIELDS, MILE, OPTIONAL, STOP_TYPES, fields_of
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.model.travel import METRICS, Backup
+from crowdship_jax.model.travel import METRICS, Backup, default_depot
 
 FILE_KEYS = ("version", "metric", "unit", "clock", "minutes", "backup", "requests", "couriers")
 KEYS = {
@@ -48,16 +48,20 @@ def build_problem(
     *,
     name: str = "",
     due_follows_ready: bool = False,
+    known_minutes: np.ndarray | None = None,
 ) -> Problem:
     """Raises with all that is in `faults` and all that is found here.
 
     A delivery due before its pickup is ready is merely hopeless, unless `due_follows_ready`.
+    `known_minutes` is a matrix that has been checked already, in place of the file's.
     """
     reader = FieldReader(faults, options.defaults)
     top = _file(reader, data, options)
     metric = reader.choice(top, "metric", METRICS)
     unit = reader.choice(top, "unit", tuple(MILE))
-    minutes = reader.matrix(top, is_needed=metric == "matrix")
+    minutes = known_minutes
+    if minutes is None:
+        minutes = reader.matrix(top, is_needed=metric == "matrix")
     entries = _owners(reader, top, options)
     if "minutes" in top and metric != "matrix":
         faults.raise_if_any()  # every place would be reported too
@@ -80,7 +84,11 @@ def build_problem(
         places=places.nodes,
         minutes=minutes,
         has_destination=np.array(["destination" in one for _, one in entries["courier"]], bool),
-        backup=Backup(places.depot, **{f.key: float(values[f.name][0]) for f in BACKUP}),
+        backup=Backup(
+            places.depot,
+            is_depot_given="depot" in entries["backup"][0][1],
+            **{f.key: float(values[f.name][0]) for f in BACKUP},
+        ),
         name=name,
         clock=timeline.clock,
         notes=tuple(timeline.notes),
@@ -143,7 +151,7 @@ def _points(reader: FieldReader, entries: Mapping[str, Entries], metric: str) ->
         depot = np.array(reader.point(path, vehicle, "depot", metric))
         return _Places(points, depot, [*paths, (*path, "depot")])
     pickups = [index for index, (_, one) in enumerate(entries["request"]) if "pickup" in one]
-    return _Places(points, points[pickups].mean(0) if pickups else np.zeros(2), paths)
+    return _Places(points, default_depot(points[pickups]), paths)
 
 
 def _rows(reader: FieldReader, entries: Mapping[str, Entries], minutes: np.ndarray) -> _Places:

@@ -1,0 +1,1 @@
+"""Days that arrive as they go: the dispatcher, its events, and the simulator."""

@@ -1,0 +1,76 @@
+"""The board as the arrays that a compiled decision takes."""
+
+from __future__ import annotations
+
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from crowdship_jax.envs.dispatch.snapshot import (
+    RECENT_BACKUPS,
+    RECENT_COURIERS,
+    RECENT_REQUESTS,
+    Past,
+    Snapshot,
+)
+from crowdship_jax.live.board import Board
+from crowdship_jax.live.outlook import last_calls
+from crowdship_jax.model.fields import NEVER
+from crowdship_jax.model.problem import Problem
+from crowdship_jax.routing.instance import Instance
+from crowdship_jax.solving.padding import link_routes, pad_problem
+
+
+def snapshot_of(
+    board: Board,
+    problem: Problem,
+    routes: list[list[int]],
+    size: tuple[int, int],
+    now: float,
+    every: float,
+) -> Snapshot:
+    recent = list(islice(reversed(board.placed), RECENT_REQUESTS))
+    places = board.register.requests["places"][recent]
+    landmarks = np.concatenate([places[:, 0], places[:, 1]])
+    instance, points = pad_problem(problem, *size, zero=now, landmarks=landmarks)
+    instance = with_every_rule(instance)
+
+    def ages(times: Any, count: int) -> Any:
+        return padded(now - np.fromiter(islice(times, count), float), count, NEVER)
+
+    refused = sum(map(len, board.refusals.values()))
+    past = Past(
+        pickups=padded(points[: len(recent)], RECENT_REQUESTS, 0),
+        deliveries=padded(points[len(recent) :], RECENT_REQUESTS, 0),
+        request_ages=ages(reversed(board.placed.values()), RECENT_REQUESTS),
+        walk_in_ages=ages(reversed(board.walk_ins), RECENT_COURIERS),
+        backup_ages=ages((call.time for call in reversed(board.calls.values())), RECENT_BACKUPS),
+        refusal_share=_scalar(refused / (refused + len(board.holders) + 10)),
+        elapsed=_scalar(now - next(iter(board.placed.values()), now)),
+    )
+    last_call = padded(last_calls(problem) - now, size[0], 0)
+    links = link_routes(problem, instance, routes)
+    return Snapshot(instance, links, last_call, past, _scalar(every))
+
+
+def with_every_rule(instance: Instance) -> Instance:
+    """Used or not, so that one program serves the whole day."""
+    requests = instance.num_requests
+    rules = {
+        "may_carry": np.ones((requests, instance.num_couriers), bool),
+        "on_board": np.zeros(requests, np.int32),
+        "target": np.full(2 * requests, NEVER, np.float32),
+        "late_cost": np.zeros(2 * requests, np.float32),
+    }
+    return instance.replace(rules=rules | instance.rules)
+
+
+def _scalar(value: float) -> Any:
+    return np.float32(value)
+
+
+def padded(values: np.ndarray, length: int, filler: float) -> Any:
+    result = np.full((length, *values.shape[1:]), filler, np.float32)
+    result[: len(values)] = np.minimum(np.maximum(values, -NEVER), NEVER)
+    return result
