@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, read_problem
+from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, options_of, read_problem
 from crowdship_jax.cli.messages import print_delays
 
 
@@ -23,7 +23,7 @@ def run(args: argparse.Namespace) -> int:
 
     problem = read_problem(args.problem, args)
     try:
-        plan = read_plan(problem, args.plan, complete=True, encoding=args.encoding)
+        plan = read_plan(problem, args.plan, complete=True, encoding=options_of(args).encoding)
     except BrokenPlan as broken:
         print(broken)
         return 1

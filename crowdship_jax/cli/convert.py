@@ -8,6 +8,7 @@ from pathlib import Path
 from crowdship_jax.cli.inputs import (
     PROBLEM_HELP,
     add_input_arguments,
+    options_of,
     read_problem,
     refuse_overwriting,
 )
@@ -29,7 +30,8 @@ def run(args: argparse.Namespace) -> int:
     from crowdship_jax.formats.problems.writing import write_problem
 
     out = args.out or args.target
-    refuse_overwriting([args.problem, args.matrix], [out, *(out / f"{name}.csv" for name in NAMES)])
+    sources = [args.problem, options_of(args).matrix, args.settings]
+    refuse_overwriting(sources, [out, *(out / f"{name}.csv" for name in NAMES)])
     problem = read_problem(args.problem, args)
     write_problem(problem, out)
     if not problem.pays_service:

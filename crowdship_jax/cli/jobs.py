@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import argparse
 import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from crowdship_jax.cli import inputs, messages
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.files import check_writable
 
 if TYPE_CHECKING:
+    from crowdship_jax.formats.problems.options import Options
     from crowdship_jax.model.problem import Problem
     from crowdship_jax.plan import Plan
 
@@ -25,6 +28,11 @@ class Job:
     files: list[Path]
     pictures: list[Path]
     plan: Plan | None = None
+
+    @property
+    def label(self) -> str:
+        """For messages: the path, and the name too where that tells problems apart."""
+        return str(self.path) if self.name == self.problem.name else f"{self.path} ({self.name})"
 
 
 def add_output_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,35 +53,78 @@ def add_output_arguments(parser: argparse.ArgumentParser) -> None:
         help="of the plans in an --out folder (default: json)",
     )
     add("--plot", metavar="PATH", help="a .png, .svg or .pdf picture; for several, a folder")
+    add("--each-day", action="store_true", help="make a problem of each day that the sheets hold")
 
 
 def read_jobs(args: argparse.Namespace) -> list[Job]:
-    """Everything that can be refused is, before JAX is loaded and before any solving."""
+    """Everything that can be refused is, before JAX is loaded and before any solving.
+
+    Afterwards `args.problems` has an entry for each problem, read or not: with `--each-day`, an
+    export stands there once for each of its days.
+    """
     from crowdship_jax.formats.plans.writing import plan_writer
-    from crowdship_jax.formats.problems.options import Options
     from crowdship_jax.plots.figures import picture_format
 
-    Options.of(inputs.read_options(args))
-    is_batch = len(args.problems) > 1
-    names, plots = _distinct_names(args.problems), [args.plot] if args.plot else []
+    options = inputs.options_of(args)
+    if args.each_day and args.day:
+        raise CrowdshipError("--day and --each-day exclude each other. Give one.")
+    given = [*args.problems, getattr(args, "start_from", None)]
+    inputs.check_settings_path(args, given)
+    is_batch = len(args.problems) > 1 or args.each_day
+    sources = list(_sources(args, options))
+    taken = [*args.problems, options.matrix, args.settings]
+    args.problems = [source.path for source in sources]
+    names, plots = [source.name for source in sources], [args.plot] if args.plot else []
     files = [[_place(out, name, args.format, is_batch) for out in args.out] for name in names]
     pictures = [[_place(out, name, "png", is_batch) for out in plots] for name in names]
     outputs = [path for paths in files + pictures for path in paths]
-    inputs.refuse_overwriting([*args.problems, args.matrix], outputs)
+    inputs.refuse_overwriting(taken, outputs)
+    if args.save_settings and args.save_settings.resolve() in map(Path.resolve, outputs):
+        raise CrowdshipError(f"{args.save_settings}: a plan goes there too. Choose another path.")
     for path in outputs:
         check_writable(path)
     for path in pictures[0]:
         picture_format(path)
-    jobs = []
-    for index, path in enumerate(args.problems):
+    jobs, told = [], set()
+    for index, source in enumerate(sources):
+        if source.read is None:
+            continue
         try:
-            problem = inputs.read_problem(path, args)
+            problem = source.read()
+            for note in problem.notes:
+                if (source.path, note) not in told:  # the days of one export share most
+                    told.add((source.path, note))
+                    print(note)
             for file in files[index]:
                 plan_writer(problem, file)
-            jobs.append(Job(path, names[index], problem, files[index], pictures[index]))
+            jobs.append(Job(source.path, source.name, problem, files[index], pictures[index]))
+        except CrowdshipError as error:
+            messages.print_error(f"{source.name}: {error}" if args.each_day else error)
+    if jobs:
+        inputs.keep_settings(args)
+    return jobs
+
+
+class _Source(NamedTuple):
+    path: Path
+    name: str
+    read: Callable[[], Problem] | None  # None if it has been refused already
+
+
+def _sources(args: argparse.Namespace, options: Options) -> Iterator[_Source]:
+    from crowdship_jax.formats.problems.reading import read, read_each_day
+
+    for path, name in zip(args.problems, _distinct_names(args.problems), strict=True):
+        if not args.each_day:
+            yield _Source(path, name, partial(read, path, **inputs.read_options(args)))
+            continue
+        try:
+            days = read_each_day(path, options)
         except CrowdshipError as error:
             messages.print_error(error)
-    return jobs
+            yield _Source(path, name, None)
+        else:
+            yield from (_Source(path, f"{name}-{day}", one) for day, one in days.items())
 
 
 def _distinct_names(paths: list[Path]) -> list[str]:

@@ -6,7 +6,12 @@ import argparse
 import os
 from pathlib import Path
 
-from crowdship_jax.cli.inputs import add_input_arguments, read_problem, refuse_overwriting
+from crowdship_jax.cli.inputs import (
+    add_input_arguments,
+    options_of,
+    read_problem,
+    refuse_overwriting,
+)
 from crowdship_jax.errors import CrowdshipError
 
 
@@ -28,7 +33,8 @@ def run(args: argparse.Namespace) -> int:
     if args.plan:
         from crowdship_jax.formats.plans.reading import read_plan
 
-        plan = read_plan(read_problem(args.source, args), args.plan, encoding=args.encoding)
+        problem = read_problem(args.source, args)
+        plan = read_plan(problem, args.plan, encoding=options_of(args).encoding)
         out = args.out or args.plan.with_suffix(".png")
         refuse_overwriting([args.source, args.plan], [out])
         plan.plot(out)

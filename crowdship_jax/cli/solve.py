@@ -30,7 +30,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--rounds", type=natural, metavar="N", help="a budget that gives one plan for one seed")
     add("--seed", type=natural, default=0, metavar="N", help="(default: 0)")
     add("--samples", type=positive_int, default=1, metavar="N", help="runs to keep the best of")
-    add("--start-from", type=Path, metavar="PLAN", help="a feasible plan to complete and improve")
+    add(
+        "--start-from",
+        type=Path,
+        metavar="PLAN",
+        help="an earlier plan to mend, complete and improve",
+    )
     inputs.add_input_arguments(parser)
     devices.add_device_arguments(parser)
 
@@ -45,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _run(args: argparse.Namespace) -> int:
     """A problem that fails is reported and costs no other its plan."""
-    if len(args.problems) > 1 and args.start_from:
+    if (len(args.problems) > 1 or args.each_day) and args.start_from:
         raise CrowdshipError("--start-from goes with one problem. Solve them one at a time.")
     jobs = read_jobs(args)
     if not jobs:
@@ -55,7 +60,8 @@ def _run(args: argparse.Namespace) -> int:
     if args.start_from:
         from crowdship_jax.formats.plans.reading import read_plan
 
-        start = read_plan(jobs[0].problem, args.start_from, encoding=args.encoding)
+        encoding = inputs.options_of(args).encoding
+        start = read_plan(jobs[0].problem, args.start_from, encoding=encoding, repair=True)
         options["start_from"] = [start]
     print(f"Devices: {devices.describe_devices(devices.devices_from_arguments(args))}")
     was_interrupted = _solve(jobs, options)
@@ -87,7 +93,7 @@ def _solve(jobs: list[Job], options: dict[str, Any]) -> bool:
         signal.signal(signal.SIGTERM, earlier)
     is_general = len(errors) == len(jobs) and len({error for _, error in errors}) == 1
     for job, error in errors[: 1 if is_general else None]:
-        messages.print_error(error if is_general else f"{job.path}: {error}")
+        messages.print_error(error if is_general else f"{job.label}: {error}")
     return False
 
 

@@ -3,14 +3,23 @@
 from __future__ import annotations
 
 import difflib
+import re
 import warnings
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from crowdship_jax.errors import CrowdshipError
 
 MAX_LISTED = 500
+MAX_APART = 3  # faults of one kind; more become one message
+MAX_NAMED = 10
+PARTICULARS = re.compile(r"""'[^']*'|"[^"]*"|[-+A-Z]*\d[\d.,:T+-]*(?: [AP]M)?""")
 
 KeyPath = tuple[str | int, ...]  # a path into the problem file, such as ("requests", 3, "weight")
+
+_held: ContextVar[list[str] | None] = ContextVar("held_warnings", default=None)
 
 
 class InputWarning(UserWarning):
@@ -18,7 +27,35 @@ class InputWarning(UserWarning):
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, InputWarning, stacklevel=2)
+    if (held := _held.get()) is None:
+        warnings.warn(message, InputWarning, stacklevel=2)
+    else:
+        held.append(message)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """For an attempt that may be discarded. Unlike `catch_warnings`, it is safe with threads."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
+
+
+class Spot(str):
+    """The words for a place in a sheet, which still know the place."""
+
+    source: str
+    row: int | None  # as a spreadsheet numbers it; None for a whole column
+    column: str  # by our name; empty for a whole row
+
+    @classmethod
+    def at(cls, words: str, source: str, row: int | None, column: str = "") -> Spot:
+        spot = cls(words)
+        spot.source, spot.row, spot.column = source, row, column
+        return spot
 
 
 class Faults:
@@ -26,19 +63,45 @@ class Faults:
 
     def __init__(self, locate: Callable[[KeyPath], str] = str) -> None:
         self.locate = locate
-        self.found: dict[str, None] = {}
+        self.found: dict[tuple[str, str], None] = {}  # where, and what
 
     def add(self, where: str | KeyPath, message: str) -> None:
-        self.found[f"{where if isinstance(where, str) else self.locate(where)}: {message}"] = None
+        self.found[where if isinstance(where, str) else self.locate(where), message] = None
+
+    def lines(self) -> list[str]:
+        """Faults that differ only in their row and their values are told once, with a count."""
+        kinds = defaultdict(list)
+        for where, message in self.found:
+            place = re.sub(r", row -?\d+|\[\d+\]| \(id .*\)$", "", where)
+            kinds[place, PARTICULARS.sub("", message)].append((where, message))
+        lines = []
+        for alike in kinds.values():
+            if len(alike) <= MAX_APART:
+                lines += [f"{where}: {message}" for where, message in alike]
+            else:
+                others = some_of(_row_of(where) for where, _ in alike[1:])
+                lines.append(f"{': '.join(alike[0])} {len(alike):,} such faults; also at {others}.")
+        return lines
 
     def raise_if_any(self) -> None:
-        lines = list(self.found)[:MAX_LISTED]
-        if len(self.found) > MAX_LISTED:
-            lines.append(f"... and {len(self.found) - MAX_LISTED} more")
+        lines = self.lines()
+        if len(lines) > MAX_LISTED:
+            lines[MAX_LISTED:] = [f"... and {len(lines) - MAX_LISTED} more"]
         if len(lines) > 1:
             lines.insert(0, f"{len(self.found)} faults:")
         if lines:
             raise CrowdshipError("\n  ".join(lines))
+
+
+def _row_of(where: str) -> str:
+    found = re.findall(r"(?<=, )row -?\d+|\w+(?:\[\d+\])+", where)
+    return found[0] if found else where
+
+
+def some_of(names: Iterable[object]) -> str:
+    texts = list(map(str, names))
+    more = f" and {len(texts) - MAX_NAMED:,} more" * (len(texts) > MAX_NAMED)
+    return ", ".join(texts[:MAX_NAMED]) + more
 
 
 def quote(value: object) -> str:

@@ -8,6 +8,7 @@ MAX_CONTAINERS = 500_000  # JSON lists and objects in one file
 MAX_NESTING = 20
 MAX_REQUESTS = 10_000
 MAX_COURIERS = 2_000
+MAX_EXPORT_ROWS = 200_000  # of a sheet from which a day is chosen
 MAX_PLACES = 5_000  # rows of a matrix
 MAX_COLUMNS = 500  # of a sheet that is not a matrix
 MAX_ID_LENGTH = 200

@@ -12,7 +12,7 @@ from crowdship_jax.live.board import DELIVERY, MOVE, PICKUP, Board, Ride, Step
 from crowdship_jax.live.register import renumber
 from crowdship_jax.model.fields import NOBODY
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.model.travel import Backup, default_depot
+from crowdship_jax.model.travel import Area, Backup, default_depot
 
 
 class Start(NamedTuple):
@@ -107,8 +107,9 @@ def backup_so_far(board: Board) -> Backup:
     if backup.is_depot_given or not board.register.frame.travel.has_coordinates:
         return backup
     rows = np.fromiter(board.placed, int)
-    pickups = requests["places"][rows[~requests["on_board"][rows]], 0]
-    return replace(backup, depot=default_depot(pickups))
+    trips = requests["places"][rows[~requests["on_board"][rows]]]
+    area = Area.of(board.register.frame.travel, trips)
+    return replace(backup, depot=default_depot(trips[:, 0], area))
 
 
 def last_calls(problem: Problem) -> np.ndarray:

@@ -12,6 +12,7 @@ from crowdship_jax.model.fields import NEVER
 
 METRICS = ("euclidean", "manhattan", "haversine", "matrix")
 EARTH_RADIUS = {"km": 6371.0088, "mi": 3958.7613}
+FAR = 12  # times the median distance from the middle, or the median trip if that is longer
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,42 @@ class Backup:
     is_depot_given: bool = True  # or else it is `default_depot`
 
 
-def default_depot(pickups: np.ndarray) -> np.ndarray:
+def default_depot(pickups: np.ndarray, area: Area | None = None) -> np.ndarray:
+    """The mean of the pickups, but for those outside the `area`: a failed geocode lies at 0, 0."""
+    if area is not None and (is_inside := area.holds(pickups)).any():
+        pickups = pickups if is_inside.all() else pickups[is_inside]
     return pickups.mean(0) if len(pickups) else np.zeros(2)
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """Where a problem's points lie. One outside it is far, and probably a mistake."""
+
+    travel: Travel
+    middle: np.ndarray
+    reach: float
+
+    @classmethod
+    def of(cls, travel: Travel, trips: np.ndarray, others: np.ndarray | None = None) -> Area:
+        """`trips` is [request, 2, axis]: each pickup and its delivery."""
+        points = trips.reshape(-1, 2)
+        points = points if others is None else np.concatenate([points, others])
+        distinct = (
+            np.unique(np.ascontiguousarray(points, float).view(complex)).view(float).reshape(-1, 2)
+        )
+        if len(distinct) < 4:
+            return cls(travel, np.zeros(2), np.inf)
+        middle = np.median(distinct, 0)
+        if "lon" in travel.axes and np.ptp(distinct[:, 0]) > 180:  # across the date line
+            middle[0] = np.median(distinct[:, 0] % 360)
+        # A depot may lie well away from a tight district, but then so do most trips.
+        lengths = np.sort(travel.between(trips[:, 0], trips[:, 1]))
+        usual_trip = lengths[(len(lengths) - 1) // 2] if len(lengths) else 0
+        spread = np.median(travel.between(distinct, middle))
+        return cls(travel, middle, FAR * float(max(spread, usual_trip)))
+
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        return self.travel.between(points, self.middle) <= self.reach
 
 
 class Travel(ABC):

@@ -2,34 +2,59 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator
+from itertools import chain
+from math import inf
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model import checker
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.solving.repair import drop_until_feasible
 
 
 def carried_over(plan: Plan, problem: Problem) -> Plan:
-    """`plan` as a plan for `problem`, which may since have gained, lost or loaded requests."""
+    """`plan` as a plan for `problem`, less whatever that no longer has or allows."""
     if not isinstance(plan, Plan):
         raise CrowdshipError(
             "start_from must be a Plan: read a file with read_plan(problem, path)."
         )
     old, count = plan.problem, problem.num_requests
     numbers = {name: number for number, name in enumerate(problem.request_ids)}
-    is_on_board = problem.values("on_board")
 
     def renumbered(stops: tuple[int, ...]) -> Iterator[int]:
-        picked_up = set(stops)
         for stop in stops:
-            number = numbers.get(old.request_id(stop))
-            # A parcel that is on board no longer has no pickup on this route to go with it.
-            if number is not None and (is_on_board[number] or stop % old.num_requests in picked_up):
+            if (number := numbers.get(old.request_id(stop))) is not None:
                 yield number + count * (stop >= old.num_requests)
 
     by_courier = dict(zip(old.courier_ids, plan.routes, strict=True))
     routes = [list(renumbered(by_courier.get(name, ()))) for name in problem.courier_ids]
-    if "on_board" in problem.features:  # the bags come first, and what they crowd out is let go
-        routes = drop_until_feasible(problem, routes)
-    return make_plan(problem, routes)
+    return make_plan(problem, what_still_holds(problem, routes))
+
+
+def what_still_holds(problem: Problem, routes: list[list[int]]) -> list[list[int]]:
+    """Feasible routes in the same order. The bags come first, and what they crowd out is let go."""
+    count, is_on_board = problem.num_requests, problem.values("on_board")
+    visits = Counter(chain.from_iterable(routes))
+
+    def whole(stops: list[int]) -> list[int]:
+        # A parcel that is on board no longer has no pickup on this route to go with it.
+        once = {stop for stop in stops if visits[stop] == 1}
+        return [
+            stop
+            for stop in stops
+            if stop in once
+            and (is_on_board[stop % count] or {stop % count, stop % count + count} <= once)
+        ]
+
+    wanted = checker.with_bags(problem, list(map(whole, routes)))
+    kept = drop_until_feasible(problem, [*wanted])
+    for courier, stops in enumerate(wanted):
+        # Where several requests broke a route, others may have gone before them without need.
+        for request in sorted({stop for stop in stops if stop < count} - set(kept[courier])):
+            staying = {*kept[courier], request, request + count}
+            longer = [stop for stop in stops if stop in staying]
+            if checker.route_cost(problem, courier, longer) < inf:
+                kept[courier] = longer
+    return kept

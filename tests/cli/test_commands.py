@@ -1,16 +1,19 @@
 """The commands as a user runs them. `exact` stands in for the methods that need compiling."""
 
 import json
+import shutil
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from crowdship_jax.cli import main, progress, solve
-from crowdship_jax.formats import read
+from crowdship_jax.formats import InputWarning, read
 from crowdship_jax.formats.plans.reading import read_plan
 from crowdship_jax.formats.problems.writing import write_problem
+from crowdship_jax.model.fields import STOP_TYPES
 from crowdship_jax.plan import make_plan
 from crowdship_jax.solving import api, events
 from tests.formats.sheets import REQUESTS, content, write_folder
@@ -51,7 +54,8 @@ def test_check_exits_1_for_a_broken_rule_and_2_for_a_bad_file(crowdship, tmp_pat
     assert "min late: it is due at 09:30" in said
     assert "José is missing" in said
     assert "not a plan" in crowdship("check day day/couriers.csv", status=2)
-    assert "min late" in crowdship("solve day --method exact --start-from m.csv", status=2)
+    said = crowdship("solve day --method exact --start-from m.csv")
+    assert "no longer fit their routes, and are planned anew (1): '007'" in said
 
 
 def test_a_batch_keeps_every_plan_that_it_can(crowdship, tmp_path):
@@ -164,3 +168,46 @@ def test_slow_libraries_are_loaded_only_when_needed(tmp_path, command, unneeded)
     arguments = [sys.executable, "-c", script, *command.split()]
     done = subprocess.run(arguments, cwd=tmp_path, capture_output=True, check=True)
     assert not {"jax", "matplotlib", *unneeded} & set(json.loads(done.stdout.splitlines()[-1]))
+
+
+def test_a_start_plan_loses_what_no_longer_holds(crowdship, tmp_path):
+    case = Path(__file__).parents[1] / "fixtures" / "exports" / "cancelled_order"
+    shutil.copytree(case, tmp_path, dirs_exist_ok=True)
+    said = crowdship("solve problem.json --method exact --start-from morning.json")
+    assert "dropped requests that the problem no longer has (1): 'b'" in said
+    assert "The problem has no request 'b'" in crowdship("check problem.json morning.json", 1)
+    header = "id,pickup_x,pickup_y,delivery_x,delivery_y,due\n"
+    rows = "a,0,0,1,0,\nb,0,0,1,0,1\nc,0,0,1,0,1\nd,0,0,1,0,\n"
+    write_folder(tmp_path / "day", header + rows, "id,x,y\nk,0,0\n")
+    stops = [
+        f"{who},{one},{kind}"
+        for who, one in zip("kkkg", "abcd", strict=True)
+        for kind in STOP_TYPES
+    ]
+    (tmp_path / "m.csv").write_text("\n".join(["courier,request,type", *stops]))
+    with pytest.warns(InputWarning) as said:
+        assert read_plan(read("day"), "m.csv", repair=True).routes == ((0, 4),)
+    assert [str(one.message).rpartition(": ")[2] for one in said] == ["'g'.", "'b', 'c'."]
+
+
+def test_each_day_in_turn_and_the_settings_that_worked(crowdship, tmp_path):
+    days = zip("abaaa", (13, 13, 14, 15, 15), strict=True)
+    rows = [f"{name},0,0,1,0,2026-03-{day} 08:00" for name, day in days]
+    (tmp_path / "march.csv").write_text("\n".join(["id,from_x,from_y,to_x,to_y,klaar", *rows]))
+    flags = "--column ready=klaar --due-after 45 --fleet 2"
+    assert "There are 3 days here" in crowdship(f"solve march.csv {flags}", status=2)
+    said = crowdship(f"solve march.csv {flags} --each-day --method exact --out plans", status=2)
+    assert "march-2026-03-15: march.csv, row 6, column id: duplicate" in said
+    assert "1 of 3 problems failed" in said
+    [printed] = [line for line in said.splitlines() if line.startswith("{")]
+    (tmp_path / "printed.json").write_text(printed)
+    crowdship(
+        "check march.csv plans/march-2026-03-13.json --day 2026-03-13 --settings printed.json"
+    )
+    crowdship(f"convert march.csv a.json {flags} --day 2026-03-14 --save-settings saved.json")
+    assert json.loads((tmp_path / "saved.json").read_text()) == json.loads(printed)
+    crowdship("convert march.csv b.json --settings saved.json --day 2026-03-14 --fleet 3")
+    first, second = content("a.json"), content("b.json")
+    assert first["requests"] == second["requests"]
+    assert (first["requests"][0]["delivery"]["latest"], len(second["couriers"])) == (525, 3)
+    assert "overwrite an input" in crowdship("convert a.json c.json --save-settings a.json", 2)

@@ -28,7 +28,7 @@ def test_columns_can_be_named_and_the_notes_say_what_was_used(tmp_path):
 
 
 def test_a_misspelt_optional_column_is_pointed_out(tmp_path):
-    with pytest.warns(InputWarning, match="--column weight='wieght'"):
+    with pytest.warns(InputWarning, match="--column weight=wieght"):
         read(write_folder(tmp_path, REQUESTS.replace("weight", "wieght")))
 
 

@@ -6,6 +6,7 @@ import pytest
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import InputWarning, from_dict, limits, read
 from crowdship_jax.formats.cells.text import read_toml
+from crowdship_jax.formats.cells.workbooks import workbook_sheets
 from tests.formats.sheets import (
     COURIERS,
     REQUESTS,
@@ -19,19 +20,19 @@ from tests.helpers import random_problem_dict
 
 
 def test_all_faults_of_both_sheets_are_listed_at_once(tmp_path):
-    requests = REQUESTS.replace("José", "007").replace("0.75", "NaN").replace("2.5,", "-2.5,")
-    requests = requests.replace("52.3588,4.9265", "139.7,35.6").replace("20:35", "11:00")
+    requests = REQUESTS.replace("José", "007").replace("0.75", "heavy").replace("2.5,", "-2.5,")
+    requests = requests.replace("52.3588,4.9265", "139.7,35.6").replace("20:35", "noon")
     write_folder(tmp_path, requests, COURIERS.replace("origin_lon", "olon").replace("15.5", "0"))
     first, *lines = refusal(tmp_path).replace(f"{tmp_path}/", "").split("\n  ")
     faults = dict(line.split(": ", 1) for line in lines)
     expected = {
         "couriers.csv, row 1, column origin_lon": "--column origin_lon=olon",
         "couriers.csv, row 2, column speed": "Give a positive number",
-        "requests.csv, row 2, column weight": "'NaN' is not a number",
+        "requests.csv, row 2, column weight": "'heavy' is not a number",
         "requests.csv, row 3, column id": "duplicate id '007', as at requests.csv, row 2",
         "requests.csv, row 3, column weight": "negative",
         "requests.csv, row 4, column pickup_lat": "look swapped",
-        "requests.csv, row 4, column due": "ends at 11:00, before it starts at 12:05",
+        "requests.csv, row 4, column due": "'noon' is not a time",
     }
     assert (first, faults.keys()) == ("7 faults:", expected.keys())
     for where, words in expected.items():
@@ -153,6 +154,19 @@ def test_the_stated_problem_size_is_read_and_more_is_refused(tmp_path):
     assert "limit of 10,000" in refusal(write_folder(tmp_path, requests + "x,0,0,1,1\n"))
     with pytest.raises(CrowdshipError, match="limit of 2,000"):
         from_dict({"requests": [], "couriers": [{}] * 2001})
+
+
+def test_a_glance_refuses_only_what_is_over_a_limit(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_PLACES", 2)
+    text = '{"metric": "matrix", "requests": [], "couriers": [], "minutes": [[0, 1,], [1, 0]]}'
+    (tmp_path / "day.json").write_text(text)
+    assert read(tmp_path / "day.json").minutes.shape == (2, 2)
+    (tmp_path / "day.json").write_text(text.replace("1,]", "1, 2]")[:-5])
+    assert "limit of 2 places" in refusal(tmp_path / "day.json")
+    assert "limit of 2 places" in refusal(write_folder(tmp_path, matrix="0,1,2\n"))
+    path = write_workbook(tmp_path / "day.xlsx", requests=[[" ", 1]] * 5 + [[" "]] * 5)
+    sheet = workbook_sheets(path.read_bytes(), "day")["requests"]
+    assert (sheet.surely_exceeds(4), sheet.surely_exceeds(5)) == (True, False)
 
 
 def test_files_beyond_the_limits_are_refused_unread(tmp_path, monkeypatch):

@@ -27,9 +27,18 @@ WORDS = [
     *("9" * 400, "null", "[]", "{}", "true", "\\ud800", "\0", "\ufeff", "é", "=A1", "٣", "Total"),
     *("23:59", "00:00", "12:00 AM", "47:00 -9999d", "2026-03-02T08:00Z", "1/2/26 8:00", "id", "x"),
     *("2999-12-31T23:59+23:59", "0001-01-01T00:00", "9999-12-31T23:59", "matrix", "haversine"),
+    *("2026-03-14", "2999-12-31", "8:00-9:00", "1-2 pm", "POINT(1 2)", "1e9 1e9"),
 ]
 VALUES = [*WORDS, None, True, -1, 0, 0.5, 1e-320, 1e308, 10**400, float("nan"), float("inf")]
 VALUES += [[], {}, [[]], [None, None], [1, 2, 3], [[1], [2]], {"at": {}}, "\ud800"]
+DAY = "2026-03-14"
+EXPORT = f"""\
+id,pickup,delivery,placed,ready,slot,courier,mass,note,seen at
+a,"52.37, 4.88",52.36 4.89,{DAY} 07:00,{DAY} 08:00,09:00-10:00,k,1,,08:00
+b,"52.38, 4.87",52.35 4.88,NaN,{DAY},9-11 am,,2,x,09:00
+c,"52.38, 4.87",52.35 4.88,-,2026-03-15 08:00,,,3,x,10:00
+"""
+SHIFTS = f"id,location,date,shift\nk,52.3;4.8,{DAY},08:00-12:00\nk,52.3;4.8,2026-03-15,9am-1pm\n"
 
 
 def damaged(content, rng):
@@ -89,6 +98,20 @@ def test_folders(tmp_path, kind):
     else:
         write_problem(random_problem(1, 3, 2, kind, rules=True), tmp_path)
     fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path)))
+
+
+def test_exports_with_every_option(tmp_path):
+    write_folder(tmp_path, EXPORT, SHIFTS)
+    settings = {"version": 1, "due_after": 45, "fleet": {"k": 2}, "skip_faulty": True}
+    settings |= {"ignore": ["note"], "defaults": {"pay": 1}, "columns": {"weight": "mass"}}
+    saved = tmp_path / "saved.json"
+    saved.write_text(json.dumps(settings, indent=1))
+    fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path, settings=saved, day=DAY)))
+    rng = random.Random(0)
+    for _ in range(TRIES // 2):
+        saved.write_text(json.dumps(altered(settings | {"backup": {"depot": [4, 52]}}, rng)))
+        with contextlib.suppress(CrowdshipError):
+            use(read(tmp_path, settings=saved, day=DAY))
 
 
 def test_problem_files(tmp_path):

@@ -99,7 +99,6 @@ def test_the_next_day_is_marked_in_answers():
         ([("08:00", "09:00"), ("08:00", 600)], "row 1, column due: plain minutes and clock times"),
         ([("2026-03-14T08:00Z", "2026-03-14T09:00")], "only some times have a zone"),
         ([("04/03/2026 23:00", "05/03/2026 01:00")], "--date-order"),
-        ([("2026-03-14", "2026-03-15")], "has no time of day"),
         ([("0835", "0935")], "Write 08:35"),
         ([("8:75", None)], "is not a time"),
         ([("13:00 PM", None)], "is not a time"),

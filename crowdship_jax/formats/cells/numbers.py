@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Iterable, Set
+from dataclasses import dataclass
 from decimal import Decimal
 from numbers import Real
 
@@ -18,12 +19,32 @@ DECORATION = re.compile(r"^'|[$€£¥°]|(?<=\d)[ '’](?=\d{3}(?!\d))")
 LONGEST = 60
 EITHER_MARK = frozenset(".,")  # 1.234 and 1,234 are both near one
 NO_MARK = frozenset([""])  # and both over a thousand
+RECALCULATE = "Open the file in a spreadsheet program, let it recalculate, and save it."
+
+
+@dataclass(frozen=True)
+class Uncalculated:
+    """A workbook's formula without a result. It must not pass for an empty cell, 0 or text."""
+
+    formula: str
+    cell: str
+
+    def __str__(self) -> str:
+        return self.formula
+
+    @property
+    def fault(self) -> str:
+        return (
+            f"the formula {quote(self.formula)} in {self.cell} has no saved result. {RECALCULATE}"
+        )
 
 
 def to_float(value: object) -> float:
     """Raises ValueError with the fault and its remedy."""
     if isinstance(value, str) and PLAIN.fullmatch(value.strip()):
         return float(value.strip())
+    if isinstance(value, Uncalculated):
+        raise ValueError(value.fault)
     if isinstance(value, str) and value.startswith("="):
         raise ValueError(f"the formula {quote(value)} has no saved result. Type in its value.")
     if isinstance(value, bool) or not isinstance(value, float | int | Real | Decimal):

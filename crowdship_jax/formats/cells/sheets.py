@@ -6,13 +6,10 @@ import csv
 import io
 import re
 import unicodedata
-import warnings
-import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from datetime import datetime, time
 from functools import partial
-from itertools import chain, islice, repeat
+from itertools import chain, islice
 from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
@@ -35,6 +32,7 @@ class Sheet:
     delimiter: str = ""
     first_row: int = 1
     ends_abruptly: bool = False  # without a line end, as a truncated file would
+    surely_exceeds: Callable[[int], bool] = lambda rows: False  # where a glance can tell
 
     def rows(self) -> Iterator[Row]:
         """Those that hold anything, with their text trimmed."""
@@ -102,67 +100,6 @@ def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
 
 def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and FORMULA.match(cell) else cell
-
-
-def is_workbook(content: bytes) -> bool:
-    return content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
-
-
-def workbook_sheets(content: bytes, source: str) -> dict[str, Sheet]:
-    import openpyxl
-
-    def load(*, data_only: bool) -> Any:
-        with warnings.catch_warnings(action="ignore"):  # about styles and such, which go unread
-            return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
-
-    def rows(name: str) -> Iterator[list[Any]]:
-        try:
-            yield from _workbook_rows(values[name], formulas[name] if formulas else None, source)
-        except CrowdshipError:
-            raise
-        except Exception as error:
-            raise CrowdshipError(unreadable) from error
-
-    unreadable = (
-        f"{source}: not a readable .xlsx workbook: it is truncated, damaged, locked with a "
-        "password, or of another kind such as .xls or .ods. Save it again as .xlsx."
-    )
-    try:
-        with zipfile.ZipFile(io.BytesIO(content)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > limits.MAX_FILE_BYTES:
-                limit = f"the limit of {limits.MAX_FILE_BYTES // 10**6} MB"
-                raise CrowdshipError(f"{source}: unpacked, it is over {limit}. Split the problem.")
-            parts = (archive.read(name) for name in archive.namelist() if "worksheets/" in name)
-            has_formulas = any(re.search(rb"[<:]f[ >]", part) for part in parts)
-        values, formulas = load(data_only=True), load(data_only=False) if has_formulas else None
-        names = [sheet.title for sheet in values.worksheets]
-    except CrowdshipError:
-        raise
-    except Exception as error:  # zipfile, zlib, XML and openpyxl each have many of their own
-        raise CrowdshipError(unreadable) from error
-    return {name: Sheet(f"{source}, sheet {name}", partial(rows, name)) for name in names}
-
-
-def _workbook_rows(values: Any, formulas: Any, source: str) -> Iterator[list[Any]]:
-    for sheet in filter(None, (values, formulas)):
-        sheet.reset_dimensions()  # the stated size is often wrong
-    count = 0
-    typed_rows = formulas.iter_rows(values_only=True) if formulas else repeat(())
-    for row, typed in zip(values.iter_rows(), typed_rows, strict=False):
-        count += len(row) + 1
-        check_value_count(count, source)
-        yield list(map(_cell_value, row, chain(typed, repeat(None))))
-
-
-def _cell_value(cell: Any, typed: object) -> object:
-    value = cell.value
-    if value is None:  # a formula that was never calculated must not pass for an empty cell
-        return typed if cell.data_type == "n" else None
-    if isinstance(value, int) and re.fullmatch("00+", cell.number_format or ""):
-        return str(value).zfill(len(cell.number_format))
-    if isinstance(value, time | datetime) and re.search("AM/PM", cell.number_format, re.IGNORECASE):
-        return f"{value:%I:%M:%S} {'AP'[value.hour >= 12]}M" if isinstance(value, time) else value
-    return value
 
 
 def cell_text(cell: object) -> str:

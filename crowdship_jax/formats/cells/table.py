@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-import difflib
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.cells.sheets import Row, Sheet
+from crowdship_jax.formats.cells.numbers import Uncalculated
+from crowdship_jax.formats.cells.sheets import HEADER_DEPTH, Row, Sheet
 from crowdship_jax.formats.cells.words import squash
-from crowdship_jax.formats.faults import Faults, quote, warn
+from crowdship_jax.formats.faults import Faults, Spot, warn
 
 SUMS = ("total", "totals", "sum", "grandtotal", "subtotal")
 
@@ -24,31 +24,53 @@ class Table:
     delimiter: str
     rows: list[Row] = field(default_factory=list)
     position: dict[str, int] = field(default_factory=dict)  # of the columns in use, by our name
+    unwanted: frozenset[int] = frozenset()  # columns that are ignored on purpose
+    origins: dict[int, int] = field(default_factory=dict)  # of the columns made from others
 
     def cells(self, name: str) -> list[Any]:
         position = self.position.get(name)
         return [None if position is None else cells[position] for _, cells in self.rows]
 
+    def column(self, position: int) -> list[Any]:
+        return [cells[position] for _, cells in self.rows]
+
+    def derive(self, name: str, origin: int, values: list[Any]) -> None:
+        """Add a column that was worked out from another, and goes by that one's heading."""
+        self.position[name] = len(self.headings)
+        self.origins[len(self.headings)] = origin
+        self.headings.append(self.headings[origin])
+        for (_, cells), value in zip(self.rows, values, strict=True):
+            cells.append(value)
+
+    def origin_of(self, position: int) -> int:
+        return self.origins.get(position, position)
+
+    def without(self, name: str) -> Table:
+        return replace(self, position={key: at for key, at in self.position.items() if key != name})
+
     def cell(self, index: int, name: str) -> Any:
         return self.rows[index][1][self.position[name]]
 
     def where_heading(self, name: str) -> str:
-        return f"{self.source}, row {self.header_row}, column {self.heading(name)}"
+        words = f"{self.source}, row {self.header_row}, column {self.heading(name)}"
+        return Spot.at(words, self.source, None, name)
 
     def heading(self, name: str) -> str:
         return self.headings[self.position[name]] if name in self.position else name
 
     def where(self, index: int, name: str = "") -> str:
         column = f", column {self.heading(name)}" if name else ""
-        return f"{self.source}, row {self.rows[index][0]}{column}"
+        number = self.rows[index][0]
+        return Spot.at(f"{self.source}, row {number}{column}", self.source, number, name)
 
-    def missing(self, name: str, faults: Faults, remedy: str = "") -> None:
-        close = difflib.get_close_matches(name, self.ignored(), 1, 0.5)
-        faults.add(
-            self.where_heading(name),
-            f"missing column. {remedy or 'Add it'}, or name the one that holds it with "
-            f"--column {name}={close[0] if close else 'HEADING'}.",
-        )
+    def refuse_uncalculated(self, faults: Faults) -> None:
+        count = len(faults.found)
+        for name in self.position:
+            for index, cell in enumerate(self.cells(name)):
+                if isinstance(cell, Uncalculated):
+                    faults.add(self.where(index, name), cell.fault)
+        if len(faults.found) > count:
+            faults.raise_if_any()
 
     def records(self, kinds: Mapping[str, Callable[[Any], Any]], faults: Faults) -> list[dict]:
         """For a format in which every cell is needed. `kinds` convert them, or raise ValueError."""
@@ -66,14 +88,21 @@ class Table:
                     faults.add(self.where(index, name), str(error))
         return records
 
+    def _unused(self) -> list[int]:
+        used = {*map(self.origin_of, self.position.values()), *self.origins}
+        return [index for index, text in enumerate(self.headings) if text and index not in used]
+
+    def spare(self) -> list[int]:
+        """The columns that are not in use, and might be."""
+        return [position for position in self._unused() if position not in self.unwanted]
+
     def ignored(self) -> list[str]:
-        used = set(self.position.values())
-        return [text for index, text in enumerate(self.headings) if text and index not in used]
+        return [self.headings[position] for position in self._unused()]
 
     def report(self) -> str:
         used = [
             name if self.headings[position] == name else f"{self.headings[position]} as {name}"
-            for name, position in sorted(self.position.items(), key=lambda pair: pair[1])
+            for name, position in sorted(self.position.items(), key=lambda p: self.origin_of(p[1]))
         ]
         ignored = ", ".join(self.ignored()) or "none"
         return f"{self.source}: columns used: {', '.join(used)}; ignored: {ignored}."
@@ -90,8 +119,13 @@ def read_table(
     faults: Faults,
     limit: int,
     chosen: Mapping[str, str] | None = None,
+    ignored: Iterable[str] = (),
+    remedy: str = "Split it up.",
 ) -> Table:
     """`known` gives our name for each squashed heading, best first; `chosen` is the user's word."""
+    too_long = CrowdshipError(f"{sheet.source}: over the limit of {limit:,} rows. {remedy}")
+    if sheet.surely_exceeds(limit + HEADER_DEPTH):
+        raise too_long
     count, (number, cells) = sheet.header(heading_test(known, chosen or {}))
     if not cells:
         raise CrowdshipError(f"{sheet.source}: it is empty. Give at least the header row.")
@@ -103,8 +137,10 @@ def read_table(
         )
     headings = ["" if cell is None else " ".join(str(cell).split()) for cell in cells]
     table = Table(sheet.source, number, headings[: limits.MAX_COLUMNS], sheet.delimiter)
+    table.unwanted = frozenset(at for heading in ignored for at in _positions(table, heading))
     _match_columns(table, known, chosen or {}, faults)
-    _read_rows(table, sheet, cells, limit, faults)
+    if not _read_rows(table, sheet, cells, limit, faults):
+        raise too_long
     return table
 
 
@@ -117,59 +153,57 @@ def _width(cells: list[Any]) -> int:
     return max((index + 1 for index, cell in enumerate(cells) if cell is not None), default=0)
 
 
+def _positions(table: Table, heading: str) -> list[int]:
+    """Of the columns with this very heading, or else with one like it."""
+    headings, loose = list(enumerate(table.headings)), squash(heading)
+    exact = [position for position, text in headings if text == heading]
+    return exact or [position for position, text in headings if loose and squash(text) == loose]
+
+
 def _match_columns(
     table: Table, known: Mapping[str, str], chosen: Mapping[str, str], faults: Faults
 ) -> None:
     squashed = [squash(heading) for heading in table.headings]
     for name, heading in chosen.items():
-        if heading in table.headings:
-            table.position[name] = table.headings.index(heading)
-        elif squash(heading) and squash(heading) in squashed:
-            table.position[name] = squashed.index(squash(heading))
+        if found := _positions(table, heading):
+            table.position[name] = found[0]
     rank = {heading: index for index, heading in enumerate(known)}
     settled = dict(table.position)
     candidates = [
         (heading != squash(known[heading]), rank[heading], position)
         for position, heading in enumerate(squashed)
         if heading in known and position not in settled.values() and known[heading] not in settled
+        if position not in table.unwanted
     ]
     for *_, position in sorted(candidates):
         name = known[squashed[position]]
         first = table.position.setdefault(name, position)
         if first != position and squashed[first] == squashed[position]:
             faults.add(
-                f"{table.source}, row {table.header_row}, column {table.headings[position]}",
+                table.where_heading(name),
                 f"two columns have this heading, numbers {first + 1} and {position + 1}. Keep one.",
             )
-    unused = [heading for heading, name in known.items() if heading == squash(name)]
-    unused = [heading for heading in unused if known[heading] not in table.position]
-    for heading in table.ignored():
-        close = difflib.get_close_matches(squash(heading), unused, 1, 0.8)
-        if close and squash(heading) not in known:
-            name = known[close[0]]
-            warn(
-                f"{table.source}: the column {quote(heading)} is ignored. If it holds {name}, "
-                f"give --column {name}={quote(heading)}."
-            )
 
 
-def _read_rows(table: Table, sheet: Sheet, header: list[Any], limit: int, faults: Faults) -> None:
-    width, short = len(table.headings), []
+def _read_rows(table: Table, sheet: Sheet, header: list[Any], limit: int, faults: Faults) -> bool:
+    """Returns whether the rows are within the limit."""
+    width, short, wide = len(table.headings), [], 0
     for number, cells in sheet.rows():
         if number <= table.header_row or cells == header:
             continue
-        where = f"{table.source}, row {number}"
+        where = Spot.at(f"{table.source}, row {number}", table.source, number)
         if _is_remark(cells, table):
             warn(f"{where}: skipped, as it looks like a remark or a total.")
             continue
-        if len(table.rows) == limit:
-            raise CrowdshipError(f"{table.source}: over the limit of {limit:,} rows. Split it up.")
+        if len(table.rows) + wide == limit:
+            return False
         if sheet.delimiter and _width(cells) > _width(header) and _width(cells) > width:
             faults.add(
                 where,
                 f"{_width(cells)} cells under {width} headings. Put quotes round any cell that "
                 f"holds {sheet.delimiter!r}, such as a decimal comma.",
             )
+            wide += 1
             continue
         if sheet.delimiter and len(cells) < _width(header):
             short.append(number)
@@ -184,6 +218,7 @@ def _read_rows(table: Table, sheet: Sheet, header: list[Any], limit: int, faults
             f"{table.source}, row {short[0]}: fewer cells than headings ({len(short)} such rows); "
             "the last columns are taken as empty."
         )
+    return True
 
 
 def _is_remark(cells: list[Any], table: Table) -> bool:

@@ -16,7 +16,10 @@ Window = tuple[KeyPath, KeyPath]
 
 
 class Timeline:
-    """`minutes` and `clock` are the result; times that are at fault are left out of it."""
+    """`minutes` and `clock` are the result; times that are at fault are left out of it.
+
+    Clock times without a date lie on `day`, or else on the first day that other times name.
+    """
 
     def __init__(
         self,
@@ -25,8 +28,9 @@ class Timeline:
         faults: Faults,
         date_order: str | None = None,
         clock: Clock | None = None,
+        day: date | None = None,
     ) -> None:
-        self.faults, self.times = faults, dict(times)
+        self.faults, self.times, self.day = faults, dict(times), day
         self.notes: list[str] = []
         if clock is None:
             self._refuse_mixed_numbers()
@@ -35,6 +39,7 @@ class Timeline:
         self.clock = clock or Clock("12h" if forms["12h"] else "24h" if forms["24h"] else "minutes")
         dated = [field for field, entry in self.times.items() if entry.form == "date"]
         if dated:
+            self._settle_whole_days(dated)
             self._place_dates(dated, date_order)
         if forms["12h"] or forms["24h"]:
             self._place_clock_times(windows, dated)
@@ -62,9 +67,24 @@ class Timeline:
                     "are a spreadsheet's fractions of a day, format the cells as times."
                 )
 
+    def _has_whole_days(self) -> bool:
+        return any(entry.is_whole_day for entry in self.times.values())
+
     def _refuse(self, field: KeyPath, message: str) -> None:
         self.faults.add(field, message)
         self.times.pop(field, None)
+
+    def _settle_whole_days(self, dated: list[KeyPath]) -> None:
+        whole = [field for field in dated if self.times[field].is_whole_day]
+        zone = next(filter(None, (self.times[field].zone for field in dated)), None)
+        for field in whole:
+            self.times[field] = self.times[field]._replace(zone=zone)
+        for side, minutes in ("start", 0), ("end", DAY):
+            if fields := [field for field in whole if self.times[field].minutes == minutes]:
+                self.notes.append(
+                    f"{self.faults.locate(fields[0])}: a date without a time is read as the "
+                    f"{side} of that day ({len(fields)} such)."
+                )
 
     def _place_dates(self, dated: list[KeyPath], date_order: str | None) -> None:
         date_order = date_order or self._order_by_other_dates(dated)
@@ -84,7 +104,13 @@ class Timeline:
             + timedelta(minutes=self.times[field].minutes)
             for field, day in days.items()
         }
-        midnight = min(moments.values()).replace(hour=0, minute=0, second=0, microsecond=0)
+        first = min(
+            datetime.combine(days[field], time(), at.tzinfo)
+            if self.times[field].is_whole_day
+            else at
+            for field, at in moments.items()
+        )
+        midnight = datetime.combine(self.day or first.date(), time(), first.tzinfo)
         zero = self.clock.zero or midnight
         if bool(zero.tzinfo) != bool(midnight.tzinfo):
             self.faults.add(("clock",), "only some times have a zone. Give it for all or for none.")
@@ -124,7 +150,8 @@ class Timeline:
             doubt = f"the date is ambiguous: {self.times[field].dmy} or {self.times[field].mdy}"
             remedy = "Give --date-order dmy or mdy."
             if len(set(days.values())) > 1:
-                self.faults.add(field, f"{doubt}. {remedy}")
+                # The doubt is the file's, so it is not tied to a row that could be skipped.
+                self.faults.add(str(self.faults.locate(field)), f"{doubt}. {remedy}")
                 return {}
             warn(f"{self.faults.locate(field)}: {doubt}, so the plan shows no date. {remedy}")
         return days if all(days.values()) else {}
@@ -137,7 +164,7 @@ class Timeline:
             for field, entry in self.times.items()
             if entry.form != "minutes" and not entry.names_day
         }
-        fixed = [minutes[field] for field in dated if field in minutes]
+        fixed = [minutes[field] for field in dated if field in minutes and not self.day]
         if loose and fixed and max(fixed) - min(fixed) > DAY:
             for field in sorted(loose):
                 self.faults.add(field, "other times span several days. Add the date here.")
@@ -162,8 +189,8 @@ class Timeline:
         moved = crossing | {field for field in loose if dawn and minutes[field] < dawn}
         for field in moved:
             minutes[field] += DAY
-        if dawn and fixed and min(fixed) < dawn:  # the dates begin after midnight
-            for field in loose:
+        if dawn and fixed and min(fixed) < dawn and not self._has_whole_days():
+            for field in loose:  # the dates begin after midnight
                 minutes[field] -= DAY
         if dawn and moved:
             self.notes.append(f"Times before {Clock('24h').write(dawn)} are on the next day.")

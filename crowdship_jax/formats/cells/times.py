@@ -39,6 +39,7 @@ class Time(NamedTuple):
     dmy: date | None = None  # the date if the day is written first; None if it cannot be
     mdy: date | None = None  # and if the month is; the two agree unless it is like 02/03/2026
     zone: timezone | None = None
+    is_whole_day: bool = False  # a date without a time of day
 
 
 def parse_time(value: object) -> Time:
@@ -56,10 +57,9 @@ def parse_time(value: object) -> Time:
         return Time("minutes", to_float(value))
     text = " ".join(unicodedata.normalize("NFKC", value[:100]).lower().lstrip("'").split())
     dated = next(filter(None, (pattern.match(text) for pattern in DATES)), None)
-    if dated and dated.end() == len(text):
-        raise ValueError(f"{quote(value)} has no time of day. Add one, as in 2026-03-14 08:35.")
+    rest = text[dated.end() :] if dated else text
     try:
-        clock = _parse_clock(text[dated.end() :] if dated else text)
+        clock = Time("date", 0, is_whole_day=True) if dated and not rest else _parse_clock(rest)
         dmy, mdy = _readings(dated.groupdict()) if dated else (None, None)
     except ValueError:
         raise ValueError(
@@ -75,6 +75,8 @@ def minutes_on(clock: Clock, value: object) -> float:
     given = parse_time(value)
     if given.form != "date":
         return given.minutes
+    if given.is_whole_day:
+        raise ValueError(f"{quote(value)} has no time of day. Add one, as in 2026-03-14 08:35.")
     day, zero = given.dmy or given.mdy, clock.zero
     if not (zero and day) or (given.mdy or day) != day or bool(given.zone) != bool(zero.tzinfo):
         raise ValueError(f"{quote(value)} is unclear here. Write it like {clock.write(0)}.")

@@ -13,6 +13,7 @@ from crowdship_jax.formats.faults import quote
 
 YES = ("yes", "y", "true", "t", "1", "1.0", "1,0", "x", "ja", "wahr", "waar", "oui", "vrai", "sí")
 NO = ("no", "n", "false", "f", "0", "0.0", "0,0", "nein", "falsch", "nee", "onwaar", "non", "faux")
+NULL_WORDS = frozenset(["nan", "na", "n/a", "nat", "null", "none", "\\n", "-", "--", "–", "—"])
 SEPARATOR = re.compile(r"[;|,\n]")
 
 
@@ -20,6 +21,13 @@ def squash(heading: object) -> str:
     """A heading without its case, spaces, punctuation or a remark in brackets."""
     text = unicodedata.normalize("NFKC", str(heading)[:200]).casefold()
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*[)\]]", "", text))
+
+
+def is_nothing(cell: object) -> bool:
+    """Empty, or one of the words that programs write for that."""
+    if isinstance(cell, str):
+        return cell.lower() in NULL_WORDS
+    return cell is None or (isinstance(cell, float) and cell != cell)
 
 
 def to_flag(value: object) -> bool:

@@ -29,14 +29,25 @@ class _NumberedRoute:
 
 
 def read_plan(
-    problem: Problem, path: str | Path, *, complete: bool = False, encoding: str | None = None
+    problem: Problem,
+    path: str | Path,
+    *,
+    complete: bool = False,
+    encoding: str | None = None,
+    repair: bool = False,
 ) -> Plan:
     """The plan in a plan file, a manifest or a Li & Lim solution, with its times worked out anew.
 
     Raises `checker.BrokenPlan` with every rule broken. Requests that it lacks go to backup, and
     parcels on board to their couriers, unless it must be `complete`: then those, and a wrong stated
     cost, count as broken rules. A log keeps the times at which its couriers set off.
+
+    With `repair`, as for a start plan, what the problem no longer has or allows is dropped instead.
     """
+    if repair:
+        from crowdship_jax.formats.plans.start import read_start_plan
+
+        return read_start_plan(problem, Path(path), encoding)
     stated = read_stated(problem, Path(path), encoding)
     found, is_log = stated.violations, stated.is_log
     requests = _Ids("request", problem.request_ids, found)

@@ -10,17 +10,12 @@ from typing import Any, NamedTuple
 
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell, to_float
-from crowdship_jax.formats.cells.sheets import (
-    Sheet,
-    cell_text,
-    csv_sheet,
-    is_workbook,
-    workbook_sheets,
-)
+from crowdship_jax.formats.cells.sheets import Sheet, cell_text, csv_sheet
 from crowdship_jax.formats.cells.table import Table, heading_test, read_table
 from crowdship_jax.formats.cells.text import decode, parse_json, read_bytes
 from crowdship_jax.formats.cells.times import minutes_on
 from crowdship_jax.formats.cells.words import is_yes
+from crowdship_jax.formats.cells.workbooks import is_workbook, workbook_sheets
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems import li_lim
 from crowdship_jax.formats.problems.field_reader import FieldReader
@@ -196,6 +191,7 @@ def _from_manifest(problem: Problem, sheet: Sheet) -> StatedPlan:
         remedy = "Give plan JSON, a manifest as `solve` writes it, or a Li & Lim solution."
         faults.add(sheet.source, f"not a plan: no column {', '.join(missing)}. {remedy}")
         faults.raise_if_any()
+    table.refuse_uncalculated(faults)
     routes: dict[str, list[StatedVisit]] = {}
     leaves = _Leaves(problem, faults)
     numbers: dict[str, list[int]] = {}

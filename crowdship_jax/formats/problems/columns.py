@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
 from crowdship_jax.formats.cells.words import squash
 from crowdship_jax.formats.faults import KeyPath
-from crowdship_jax.model.fields import FIELDS, STOP_TYPES, Field
+from crowdship_jax.model.fields import FIELDS, OPTIONAL, STOP_TYPES, Field
 
 AXES = {"x": "x xcoord", "y": "y ycoord", "lon": "lon lng long longitude", "lat": "lat latitude"}
 PLACE = "place location node index idx"
@@ -15,12 +16,22 @@ PICKUP = "pickup pick pu from origin source collection collect sender restaurant
 DELIVERY = "delivery dropoff drop to destination dest customer recipient"
 ORIGIN = "origin start from home current courier driver on"
 DESTINATION = "destination dest end to finish"
+END_WORDS = {"pickup": PICKUP, "delivery": DELIVERY, "origin": ORIGIN, "destination": DESTINATION}
+LOCATIONS = {"requests": ("pickup", "delivery"), "couriers": ("origin", "destination")}
+SITE = "location address point position geo gps"  # as in delivery_location_latitude
+POINT = "coordinates coords latlon latlng latlong lonlat lnglat xy point position geo gps"
+DATE = "date day orderdate deliverydate servicedate shiftdate workdate"
+# Headings that release 0.1 did not know, besides those of the optional rules.
+RECENT = {
+    "due": "expecteddropoff expecteddelivery promiseddropoff promiseddelivery duedate",
+    "ready": "readydate readyforpickup orderready foodready",
+}
 STOP_WORDS = {"pickup": "pickup collect", "delivery": "delivery dropoff"}
 TIME_ENDINGS = ("", "time", "at", "minutes", "min")
 
 
 class Column(NamedTuple):
-    kind: str  # a field's kind, or id, place, or an axis: x, y, lon or lat
+    kind: str  # a field's kind, or id, date, place, or an axis: x, y, lon or lat
     targets: tuple[KeyPath, ...]  # where its value goes in a request or courier of the problem file
     headings: tuple[str, ...]  # squashed
     field: Field | None = None
@@ -35,9 +46,13 @@ def _column(kind: str, target: KeyPath, headings: str) -> Column:
 
 
 def _location(name: str, target: KeyPath, words: str, *, bare: bool = False) -> dict[str, Column]:
+    # Not for a destination, which is optional: a sheet without one must stay so.
+    sites = [a + b for a, b in product(words.split(), SITE.split()) if name != "destination"]
     columns = {
         f"{name}_{axis}": _column(
-            axis, (*target, int(axis in ("y", "lat"))), f"{_joined(words, ends)} {ends * bare}"
+            axis,
+            (*target, int(axis in ("y", "lat"))),
+            f"{_joined(words, ends)} {ends * bare} {_joined(' '.join(sites), ends)}",
         )
         for axis, ends in AXES.items()
     }
@@ -59,7 +74,7 @@ def _field_columns(field: Field) -> dict[str, Column]:
             field.kind, targets, tuple(map("".join, product(headings.split(), endings))), field
         )
 
-    headings = f"{squash(field.column)} {field.headings}"
+    headings = f"{squash(field.column)} {field.headings} {RECENT.get(field.column, '')}"
     if field.owner != "stop":
         return {field.column: column(headings, (field.key,))}
     plain = {field.column: column(headings, *((stop, field.key) for stop in field.stops))}
@@ -82,12 +97,14 @@ COLUMNS = {
         **_location("pickup", ("pickup", "at"), PICKUP),
         **_location("delivery", ("delivery", "at"), DELIVERY),
         **_columns_of("request", "stop"),
+        "date": Column("date", (), tuple(DATE.split())),
     },
     "couriers": {
         "id": _identifier("courier driver rider vehicle crowdsourcee"),
         **_location("origin", ("origin",), ORIGIN, bare=True),
         **_location("destination", ("destination",), DESTINATION),
         **_columns_of("courier"),
+        "date": Column("date", (), tuple(DATE.split())),
     },
 }
 # A plain column that stands for one stop's, as `ready` does for `pickup_earliest`.
@@ -100,3 +117,55 @@ COLUMN_OF_HEADING = {
     table: {heading: name for name, column in columns.items() for heading in column.headings}
     for table, columns in COLUMNS.items()
 }
+POINT_HEADINGS = {
+    end: frozenset(f"{_joined(words, POINT)} {f'{POINT} location' * (end == 'origin')}".split())
+    for end, words in END_WORDS.items()
+}
+
+
+class Slot(NamedTuple):
+    """A window that one cell may give: the columns of its two ends, and its own headings."""
+
+    openings: tuple[str, ...]
+    closings: tuple[str, ...]
+    headings: frozenset[str]
+
+
+def _slot_headings(words: str, *, bare: bool) -> frozenset[str]:
+    slot = "slot timeslot window timewindow"
+    return frozenset(f"{_joined(words, slot)} {slot * bare}".split())
+
+
+SLOTS = {
+    "requests": (
+        Slot(
+            ("ready", "pickup_earliest"),
+            ("pickup_latest",),
+            _slot_headings(STOP_WORDS["pickup"], bare=False),
+        ),
+        Slot(
+            ("delivery_earliest",),
+            ("due", "delivery_latest"),
+            _slot_headings(STOP_WORDS["delivery"], bare=True),
+        ),
+    ),
+    "couriers": (
+        Slot(
+            ("start",),
+            ("end",),
+            _slot_headings("shift", bare=True) | {"shift", "hours", "workinghours", "availability"},
+        ),
+    ),
+}
+
+
+def is_recent(table: str, name: str, heading: str, chosen: Iterable[str]) -> bool:
+    """Whether release 0.1 ignored this column, and the user has not `chosen` it either."""
+    plain = squash(heading)
+    if plain in map(squash, chosen):
+        return False
+    return (
+        COLUMNS[table][name].field in OPTIONAL
+        or plain.startswith(tuple(RECENT.get(name, "").split()))
+        or any(plain in slot.headings for slot in SLOTS[table])
+    )

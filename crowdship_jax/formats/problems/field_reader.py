@@ -13,6 +13,7 @@ from crowdship_jax.formats.cells.numbers import to_float
 from crowdship_jax.formats.cells.times import Time, parse_time
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest
 from crowdship_jax.formats.problems.columns import COLUMNS
+from crowdship_jax.model.clock import DAY
 
 REMARKS = ("name", "note", "notes", "comment", "remarks", "description")  # left unread
 OTHER_SPELLINGS = {"mile": "mi", "miles": "mi", "kilometres": "km", "kilometers": "km"}
@@ -104,6 +105,8 @@ class FieldReader:
         except ValueError as error:
             self.faults.add((*path, key), str(error))
             return None
+        if time.is_whole_day and is_end:
+            time = time._replace(minutes=DAY)
         minutes = self.bounded(time.minutes, (*path, key), may_be_endless=is_end)
         return None if minutes is None or minutes == np.inf else time
 

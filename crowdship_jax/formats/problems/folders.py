@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats.cells.sheets import Sheet, csv_sheet, is_workbook, workbook_sheets
+from crowdship_jax.formats.cells.sheets import Sheet, csv_sheet
 from crowdship_jax.formats.cells.table import heading_test
 from crowdship_jax.formats.cells.text import decode, read_bytes
 from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.cells.workbooks import is_workbook, workbook_sheets
 from crowdship_jax.formats.problems import settings
 from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING
 from crowdship_jax.formats.problems.headers import chosen_columns
@@ -22,6 +23,7 @@ NAMES = {
     "settings": ("settings",),
 }
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
+WITHOUT_COURIERS = "For orders alone, say how many couriers there are, as in --fleet 20."
 
 
 def find_roles(names: Iterable[str]) -> dict[str, str]:
@@ -34,11 +36,16 @@ def find_roles(names: Iterable[str]) -> dict[str, str]:
     }
 
 
-def require_both(roles: dict[str, str], source: object, pattern: str, found: Iterable[str]) -> None:
-    if missing := [pattern.format(role) for role in ("requests", "couriers") if role not in roles]:
+def require_roles(
+    roles: dict[str, str], options: Options, source: object, pattern: str, found: Iterable[str]
+) -> None:
+    needed = ("requests",) if options.fleet else ("requests", "couriers")
+    if missing := [pattern.format(role) for role in needed if role not in roles]:
         there = ", ".join(list(found)[:10]) or "nothing"
+        remedy = f" {WITHOUT_COURIERS}" * ("couriers" not in roles and not options.fleet)
         raise CrowdshipError(
             f"{source}: there is no {' and no '.join(missing)}. Add or rename it; found: {there}."
+            f"{remedy}"
         )
 
 
@@ -53,7 +60,7 @@ def folder_sheets(folder: Path, options: Options) -> dict[str, Sheet]:
     everything = list_folder(folder)
     files = [path for path in everything if path.suffix.lower() in SUFFIXES]
     roles = find_roles(path.stem for path in files)
-    require_both(roles, folder, "{}.csv", (path.name for path in everything))
+    require_roles(roles, options, folder, "{}.csv", (path.name for path in everything))
     sheets = {}
     for role, stem in roles.items():
         # "requests (1).csv" and "requests.xlsx" may be newer than "requests.csv", or older.
@@ -73,9 +80,17 @@ def open_sheet(path: Path, role: str, options: Options) -> Sheet:
         if not sheets:
             raise CrowdshipError(f"{path}: the workbook has no sheet of cells. Add one.")
         return sheets[find_roles(sheets).get(role, next(iter(sheets)))]
+    return text_sheet(decode(content, path, options.encoding), path, role, options)
+
+
+def text_sheet(text: str, path: Path, role: str, options: Options) -> Sheet:
     is_heading = None
     if role in COLUMN_OF_HEADING:
-        is_heading = heading_test(COLUMN_OF_HEADING[role], chosen_columns(options, role))
+        is_heading = heading_test_for(role, options)
     elif role == "settings":
         is_heading = heading_test(settings.HEADINGS, {})
-    return csv_sheet(decode(content, path, options.encoding), str(path), is_heading)
+    return csv_sheet(text, str(path), is_heading)
+
+
+def heading_test_for(table: str, options: Options) -> Callable[[object], bool]:
+    return heading_test(COLUMN_OF_HEADING[table], chosen_columns(options, table))

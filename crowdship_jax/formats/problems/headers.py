@@ -4,16 +4,14 @@ from __future__ import annotations
 
 import re
 
-from crowdship_jax.formats import limits
-from crowdship_jax.formats.cells.sheets import Sheet
-from crowdship_jax.formats.cells.table import read_table
-from crowdship_jax.formats.cells.words import is_yes, squash
-from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
-from crowdship_jax.formats.problems.columns import AXES, COLUMN_OF_HEADING, COLUMNS, SAME_FIELD
+from crowdship_jax.formats.cells.table import Table
+from crowdship_jax.formats.cells.words import is_yes
+from crowdship_jax.formats.faults import Faults, KeyPath, warn
+from crowdship_jax.formats.problems.columns import AXES, COLUMNS, LOCATIONS, SAME_FIELD
+from crowdship_jax.formats.problems.hints import flag_for_missing, warn_of_look_alikes
 from crowdship_jax.formats.problems.options import Options
 
-LOCATIONS = {"requests": ("pickup", "delivery"), "couriers": ("origin", "destination")}
-ROW_LIMITS = {"requests": limits.MAX_REQUESTS, "couriers": limits.MAX_COURIERS}
+MADE_UP_FLEET = "--fleet"  # the source of the couriers where there is no sheet of them
 NOT_MINUTES = re.compile(r"[(\[](.*\W)?(s|secs?|seconds?|h|hrs?|hours?|km|mi|miles?)[)\]]")
 
 
@@ -28,21 +26,18 @@ class Headers:
     """Both tables with their columns settled: `axes` are empty where places stand in for them."""
 
     def __init__(
-        self, sheets: dict[str, Sheet], options: Options, faults: Faults, *, has_matrix: bool
+        self, tables: dict[str, Table], options: Options, faults: Faults, *, has_matrix: bool
     ) -> None:
-        self.options, self.faults, self.tables = options, faults, {}
-        for key, limit in ROW_LIMITS.items():
-            chosen = chosen_columns(options, key)
-            self.tables[key] = read_table(
-                sheets[key], COLUMN_OF_HEADING[key], faults, limit, chosen
-            )
-        self._check_chosen_columns()
+        self.options, self.faults, self.tables = options, faults, tables
         default = options.defaults.get("on_board")
         flags = self.tables["requests"].cells("on_board")
         self.on_board = [is_yes(default if cell is None else cell) for cell in flags]
         self.axes = self._choose_axes(has_matrix)
         self.has_places = has_matrix and (self.has("pickup") or not self.axes)
         self._settle_columns()
+        for key, table in self.tables.items():
+            table.refuse_uncalculated(faults)
+            warn_of_look_alikes(key, table, self._is_given)
 
     def has(self, name: str) -> bool:
         tables = self.tables.values()
@@ -91,14 +86,17 @@ class Headers:
                     unit = unit or "km"
         return unit
 
-    def _check_chosen_columns(self) -> None:
-        for name, heading in self.options.columns.items():
-            keys = [key for key in COLUMNS if name.removeprefix(f"{key}.") in COLUMNS[key]]
-            headings = [text for key in keys for text in self.tables[key].headings if text]
-            if squash(heading) not in map(squash, headings):
-                where = self.tables[keys[0]].where_heading(name)
-                remedy = suggest(str(heading), headings)
-                self.faults.add(where, f"no heading {quote(heading)}, as --column has it. {remedy}")
+    def report_missing(self, key: str, name: str, remedy: str = "Add it") -> None:
+        table = self.tables[key]
+        if table.source == MADE_UP_FLEET:
+            self.faults.add(table.source, f"say where the couriers start: --default {name}=VALUE.")
+        else:
+            flag = flag_for_missing(key, table, name)
+            fault = f"missing column. {remedy}, or name the one that holds it with {flag}."
+            self.faults.add(table.where_heading(name), fault)
+
+    def _is_given(self, name: str) -> bool:
+        return self.has(name) or (name == "due" and self.options.due_after is not None)
 
     def _choose_axes(self, has_matrix: bool) -> tuple[str, ...]:
         """Those that most columns use."""
@@ -110,7 +108,10 @@ class Headers:
         axes = max([("lon", "lat"), ("x", "y")], key=count)
         if has_matrix and count(axes) < 6 and (self.has("pickup") or not count(axes)):
             return ()
-        return axes if count(axes) else ("x", "y")
+        if count(axes):
+            return axes
+        headings = " ".join(self.tables["requests"].headings).lower()
+        return ("lon", "lat") if re.search("lat(?!e)", headings) else ("x", "y")
 
     def _settle_columns(self) -> None:
         """Drop the columns that others stand in for, and report those that are missing."""
@@ -125,9 +126,11 @@ class Headers:
                     table.position.pop(name, None)
             if self.on_board and all(self.on_board):
                 needed = [name for name in needed if not name.startswith(("pickup", "backup"))]
+            if table.source == MADE_UP_FLEET and self.axes:
+                needed = [name for name in needed if not name.startswith("origin_")]
             for name in needed:
                 if name not in table.position and name not in self.options.defaults:
-                    table.missing(name, self.faults)
+                    self.report_missing(key, name)
             for name, other in SAME_FIELD.items():
                 if name in table.position and other in table.position:
                     warn(f"{table.where_heading(other)}: used only where {name} is empty.")

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats import limits
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.kinds import json_values
 from crowdship_jax.formats.problems.options import Options
@@ -17,10 +20,23 @@ from crowdship_jax.model.clock import Clock
 from crowdship_jax.model.fields import BACKUP, fields_of
 from crowdship_jax.model.problem import Problem
 
+FIRST_ROW = re.compile(r'"minutes"\s*:\s*\[\s*\[([^\]/"]*+)\]')
+
 
 def from_dict(data: Any, *, name: str = "", **options: Any) -> Problem:
     """A problem from the content of a problem file, with the options of `read`."""
-    return from_json(data, name or "problem", Options.of(options), name)
+    source = name or "problem"
+    return from_json(data, source, Options.of(options).without_sheets(source), name)
+
+
+def refuse_oversized(text: str, source: object) -> None:
+    """What a glance at the text shows, since parsing a large file takes seconds."""
+    if (row := FIRST_ROW.search(text)) and row[1].rstrip(", \n").count(",") >= limits.MAX_PLACES:
+        limit = f"the limit of {limits.MAX_PLACES:,} places"
+        raise CrowdshipError(f"{source}: the matrix is over {limit}. Use coordinates.")
+    if text.count('"delivery"') > 3 * limits.MAX_REQUESTS:  # remarks may hold the word too
+        limit = f"the limit of {limits.MAX_REQUESTS:,} requests"
+        raise CrowdshipError(f"{source}: over {limit}. Split them up.")
 
 
 def from_json(data: Any, source: str, options: Options, name: str) -> Problem:

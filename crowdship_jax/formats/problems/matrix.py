@@ -13,7 +13,7 @@ import numpy as np
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import decimal_marks, read_cell
-from crowdship_jax.formats.cells.sheets import HEADER_DEPTH, Sheet, cell_text
+from crowdship_jax.formats.cells.sheets import HEADER_DEPTH, Row, Sheet, cell_text
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 
 NO_ROAD = (None, "-", "null", "none", "x")
@@ -38,7 +38,12 @@ class Matrix:
 
 
 def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
-    top = list(islice(sheet.rows(), HEADER_DEPTH))
+    top: list[Row] = []
+    for number, cells in islice(sheet.rows(), HEADER_DEPTH):
+        width = max(index for index, cell in enumerate(cells, 1) if cell is not None)
+        may_be_named = cells[0] is None or _is_name(cells[0], set()) or bool(top)
+        _check_size(width - may_be_named, sheet)
+        top.append((number, cells))
     while len(top) > 1 and _is_title(top[0][1]):
         top.pop(0)
     if not top:
@@ -53,10 +58,7 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
     for number, cells in sheet.rows():
         if number < first_number + has_header:
             continue
-        if max(len(rows) + 1, len(cells) - 2) > limits.MAX_PLACES:
-            raise CrowdshipError(
-                f"{sheet.source}: over the limit of {limits.MAX_PLACES:,} places. Use coordinates."
-            )
+        _check_size(max(len(rows) + 1, len(cells) - 2, len(header)), sheet)
         names.append(place_name(cells[0]))
         cells = cells[has_names:]
         if not sheet.delimiter:  # a workbook omits the empty cells at a row's end
@@ -80,6 +82,13 @@ def read_matrix(sheet: Sheet, faults: Faults) -> Matrix:
             odd = quote(min(set(header) ^ set(names), default=""))
             faults.add(sheet.source, f"{odd} names a row or a column only. Name both alike.")
     return Matrix(sheet.source, rows, tuple(names) if len(names) == size else (), tuple(numbers))
+
+
+def _check_size(places: int, sheet: Sheet) -> None:
+    if places > limits.MAX_PLACES:
+        raise CrowdshipError(
+            f"{sheet.source}: over the limit of {limits.MAX_PLACES:,} places. Use coordinates."
+        )
 
 
 def place_name(cell: object) -> str:

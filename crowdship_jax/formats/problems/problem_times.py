@@ -8,16 +8,19 @@ from itertools import product
 from math import inf
 from typing import Any
 
-from crowdship_jax.formats.cells.timeline import Timeline, Window
+import numpy as np
+
+from crowdship_jax.formats.cells.timeline import PAUSE, Timeline, Window
 from crowdship_jax.formats.cells.times import Time
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader
-from crowdship_jax.model.clock import Clock
+from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.model.clock import DAY, Clock
 from crowdship_jax.model.fields import FIELDS, OPTIONAL, fields_of
 
 
 def read_timeline(
-    reader: FieldReader, top: dict[str, Any], entries: Mapping[str, Entries], date_order: str | None
+    reader: FieldReader, top: dict[str, Any], entries: Mapping[str, Entries], options: Options
 ) -> Timeline:
     times: dict[KeyPath, Time] = {}
     for owner in ("stop", "courier", "request"):
@@ -27,10 +30,34 @@ def read_timeline(
                 times[(*path, field.key)] = time
     windows = [
         *_own_windows(entries),
-        *_ready_to_due(entries["request"]),
+        *(_as_it_happened(window, times) for window in _ready_to_due(entries["request"])),
         *_optional_windows(entries["request"], times),
     ]
-    return Timeline(times, windows, reader.faults, date_order, _clock(reader.faults, top))
+    clock = _clock(reader.faults, top)
+    return Timeline(times, windows, reader.faults, options.date_order, clock, options.day)
+
+
+def with_deadlines(
+    latest: np.ndarray, timeline: Timeline, requests: Entries, due_after: float
+) -> np.ndarray:
+    """A request without a deadline is due so long after it is ready, or placed if that is later."""
+    latest, minutes, timeless = latest.copy(), timeline.minutes, []
+    for stop, (path, request) in enumerate(requests, len(requests)):
+        if latest[stop] < inf:
+            continue
+        fields = (*path, "pickup", "earliest"), (*path, "placed")
+        begins = [minutes[field] for field in fields if field in minutes]
+        if begins or (timeline.clock.form == "minutes" and "pickup" in request):
+            latest[stop] = max(begins, default=0) + due_after
+            minutes[(*path, "delivery", "latest")] = latest[stop]
+        else:
+            timeless.append(path)
+    if timeless:
+        warn(
+            f"{timeline.faults.locate(timeless[0])}: no ready time for --due-after to count from, "
+            f"so no deadline ({len(timeless)} such). Give one, or --default ready=TIME."
+        )
+    return latest
 
 
 def check_windows(
@@ -46,8 +73,21 @@ def check_windows(
     remedy = "Correct or swap the two."
     if names_no_day:
         remedy += " If it does end on the next day, write that as in 08:00 +1d."
-    windows = _own_windows(entries) + _ready_to_due(entries["request"]) * due_follows_ready
-    for opening, closing in windows:
+    overdue = [
+        (ready, due)
+        for ready, due in _ready_to_due(entries["request"]) * due_follows_ready
+        if minutes.get(due, inf) < minutes.get(ready, 0)
+    ]
+    if 0 < len(overdue) <= len(entries["request"]) / 2:  # any more, and the columns are mixed up
+        ready, due = overdue[0]
+        warn(
+            f"{timeline.faults.locate(due)}: due at {say(minutes[due])}, before it is ready at "
+            f"{say(minutes.get(ready, 0))}. Such requests go to backup: {len(overdue)} of "
+            f"{len(entries['request'])}. To deliver them late, read that column as target, "
+            "with a late_cost."
+        )
+        overdue = []
+    for opening, closing in _own_windows(entries) + overdue:
         begin, end = minutes.get(opening, 0), minutes.get(closing, inf)
         if end < begin and not (closing[0] == "couriers" and closing[1] in with_bags):
             fault = f"the window ends at {say(end)}, before it starts at {say(begin)}."
@@ -66,6 +106,17 @@ def _own_windows(entries: Mapping[str, Entries]) -> list[Window]:
 
 def _ready_to_due(requests: Entries) -> list[Window]:
     return [((*path, "pickup", "earliest"), (*path, "delivery", "latest")) for path, _ in requests]
+
+
+def _as_it_happened(window: Window, times: Mapping[KeyPath, Time]) -> Window:
+    """Placed 23:20, ready 00:05 and due 23:58 is overdue, not ready since the night before."""
+    ready, due = window
+    placed = (*ready[:2], "placed")
+    if all(field in times for field in (placed, ready, due)):
+        at_placed, at_ready, at_due = (times[field].minutes for field in (placed, ready, due))
+        if at_placed <= at_due < DAY and 0 < at_ready < at_placed + PAUSE - DAY:
+            return placed, ready
+    return window
 
 
 def _optional_windows(requests: Entries, times: Mapping[KeyPath, Time]) -> Iterator[Window]:

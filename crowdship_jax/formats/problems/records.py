@@ -10,10 +10,10 @@ import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.sheets import Sheet
+from crowdship_jax.formats.problems.export import Export
 from crowdship_jax.formats.problems.folders import open_sheet
 from crowdship_jax.formats.problems.matrix import Matrix
 from crowdship_jax.formats.problems.options import Options
-from crowdship_jax.formats.problems.sheet_reading import from_sheets
 from crowdship_jax.model.problem import Problem
 
 HEADER_OF_EMPTY = {
@@ -35,14 +35,16 @@ def from_records(requests: Any, couriers: Any, *, name: str = "", **options: Any
     for key, rows in tables.items():
         rows[0] = rows[0] or HEADER_OF_EMPTY[key].format(*axes).split()
     sheets = {key: Sheet(key, rows.copy, first_row=-1) for key, rows in tables.items()}
-    return from_sheets_and_matrix(sheets, given, name)
+    if given.fleet and len(tables["couriers"]) == 1:
+        del sheets["couriers"]
+    return export_of(sheets, given, name).problem(given.day)
 
 
-def from_sheets_and_matrix(sheets: dict[str, Sheet], options: Options, name: str) -> Problem:
+def export_of(sheets: dict[str, Sheet], options: Options, name: str) -> Export:
     """The matrix of the options, in whatever form, takes the place of the sheets' own."""
     matrix = options.matrix
     if matrix is None:
-        return from_sheets(sheets, options, name)
+        return Export(sheets, options, name)
     others = {key: sheet for key, sheet in sheets.items() if key != "matrix"}
     if isinstance(matrix, str | Path):
         others["matrix"] = open_sheet(Path(matrix), "matrix", options)
@@ -52,8 +54,8 @@ def from_sheets_and_matrix(sheets: dict[str, Sheet], options: Options, name: str
         others["matrix"] = Sheet("matrix", [["from", *header], *named].copy, first_row=-1)
     else:
         plain = matrix if isinstance(matrix, list | tuple) else np.atleast_1d(matrix)
-        return from_sheets(others, options, name, Matrix("matrix", plain))
-    return from_sheets(others, options, name)
+        return Export(others, options, name, Matrix("matrix", plain))
+    return Export(others, options, name)
 
 
 def _rows(table: Any, source: str) -> list[list[Any]]:

@@ -34,6 +34,7 @@ def read_settings(sheet: Sheet, faults: Faults) -> Settings:
     if len(table.position) < 2:
         faults.add(sheet.source, "the header must be: setting, value. Add that row.")
         return settings
+    table.refuse_uncalculated(faults)
     targets = {squash(name): target for name, target in SETTINGS.items()}
     pairs = zip(table.cells("setting"), table.cells("value"), strict=True)
     for index, (name, cell) in enumerate(pairs):

@@ -4,45 +4,43 @@ from __future__ import annotations
 
 import re
 from collections.abc import Set
+from contextlib import suppress
 from dataclasses import replace
 from itertools import compress
+from statistics import median
 from typing import Any
 
-from crowdship_jax.formats.cells.numbers import EITHER_MARK, decimal_marks, read_cell
-from crowdship_jax.formats.cells.sheets import Sheet, cell_text
+from crowdship_jax.formats.cells.numbers import EITHER_MARK, decimal_marks, read_cell, to_float
+from crowdship_jax.formats.cells.sheets import cell_text
 from crowdship_jax.formats.cells.table import Table
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
-from crowdship_jax.formats.problems.columns import AXES, COLUMNS
-from crowdship_jax.formats.problems.headers import LOCATIONS, Headers
+from crowdship_jax.formats.problems.columns import AXES, COLUMNS, LOCATIONS
+from crowdship_jax.formats.problems.headers import MADE_UP_FLEET, Headers
 from crowdship_jax.formats.problems.kinds import KINDS
-from crowdship_jax.formats.problems.matrix import Matrix, place_name, read_matrix
+from crowdship_jax.formats.problems.matrix import Matrix, place_name
 from crowdship_jax.formats.problems.options import Options
-from crowdship_jax.formats.problems.settings import Settings, read_settings
+from crowdship_jax.formats.problems.settings import Settings
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.model.problem import Problem
 
 
-def from_sheets(
-    sheets: dict[str, Sheet], options: Options, name: str, matrix: Matrix | None = None
-) -> Problem:
-    """`sheets` has requests and couriers, and may have matrix and settings."""
-    return _Reader(sheets, options, name, matrix).problem()
-
-
-class _Reader:
-    """Turns the sheets into a problem file's content. What is reported gets a stand-in value."""
+class SheetReader:
+    """Turns the tables into a problem file's content. What is reported gets a stand-in value."""
 
     def __init__(
-        self, sheets: dict[str, Sheet], options: Options, name: str, matrix: Matrix | None
+        self,
+        tables: dict[str, Table],
+        settings: Settings,
+        matrix: Matrix | None,
+        options: Options,
+        faults: Faults,
     ) -> None:
-        self.options, self.name, self.faults = options, name, Faults(self._locate)
-        self.matrix = read_matrix(sheets["matrix"], self.faults) if "matrix" in sheets else matrix
-        self.layout = Headers(sheets, options, self.faults, has_matrix=self.matrix is not None)
-        self.tables, self.settings = self.layout.tables, Settings()
-        if "settings" in sheets:
-            self.settings = read_settings(sheets["settings"], self.faults)
+        self.tables, self.settings, self.matrix = tables, settings, matrix
+        self.options, self.faults = options, faults
+        faults.locate = self._locate
+        self.layout = Headers(tables, options, faults, has_matrix=matrix is not None)
 
-    def problem(self) -> Problem:
+    def problem(self, name: str) -> Problem:
         data = self.settings.data | {key: self._entries(key) for key in self.tables}
         if "lon" in self.layout.axes:
             if self.options.metric not in (None, "haversine"):
@@ -51,6 +49,8 @@ class _Reader:
         if unit := self.layout.unit(self.options.unit or data.get("unit")):
             data["unit"] = unit
         notes = [table.report() for table in self.tables.values()]
+        if self.tables["couriers"].source == MADE_UP_FLEET:
+            notes[1] = self._place_made_up_fleet(data)
         if self.matrix is None:
             problem = self._build(data, self.options)
             notes.append(f"Distances are in {problem.unit}, speeds in {problem.unit} an hour.")
@@ -60,11 +60,23 @@ class _Reader:
             notes.append(
                 f"{self.matrix.source}: minutes between {len(self.matrix.rows)} places{order}."
             )
-        return replace(problem, notes=(*notes, *problem.notes))
+        return replace(problem, name=name, notes=(*notes, *problem.notes))
+
+    def _place_made_up_fleet(self, data: dict[str, Any]) -> str:
+        note = "There is no couriers sheet: --default sets their shift, capacity, speed and origin."
+        for side, axis in enumerate(self.layout.axes):
+            if not self.layout.has(f"origin_{axis}"):
+                values = []
+                for request in data["requests"]:
+                    with suppress(KeyError, ValueError):
+                        values.append(to_float(request["pickup"]["at"][side]))
+                data["couriers"][0]["origin"][side] = median(values or [0])
+                note += " They start amid the pickups." * (side == 0)
+        return note
 
     def _build(self, data: dict[str, Any], options: Options) -> Problem:
         return build_problem(
-            data, self.faults, options, name=self.name, due_follows_ready=self.layout.is_one_window
+            data, self.faults, options, due_follows_ready=self.layout.is_one_window
         )
 
     def _locate(self, field: KeyPath) -> str:
@@ -183,8 +195,8 @@ class _Reader:
             entry[key] = index if len(spots) == len(matrix.rows) else 0
         if matrix.names and matrix.names != tuple(map(str, range(len(matrix.rows)))):
             for name in ("pickup", "delivery", "origin"):
-                table = self.tables["couriers" if name == "origin" else "requests"]
-                table.missing(name, self.faults, "Add it, with the matrix's place names")
+                key = "couriers" if name == "origin" else "requests"
+                self.layout.report_missing(key, name, "Add it, with the matrix's place names")
         elif len(spots) != len(matrix.rows):
             self.faults.add(
                 matrix.source,

@@ -12,15 +12,20 @@ from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.words import is_yes
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader, Unreadable
+from crowdship_jax.formats.problems.fleet import with_fleet
 from crowdship_jax.formats.problems.kinds import ValueReader, is_name
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.outliers import warn_of_far_points
-from crowdship_jax.formats.problems.problem_times import check_windows, read_timeline
+from crowdship_jax.formats.problems.problem_times import (
+    check_windows,
+    read_timeline,
+    with_deadlines,
+)
 from crowdship_jax.formats.problems.rule_checks import check_bags, warn_of_idle_fields
 from crowdship_jax.formats.versions import check_version
 from crowdship_jax.model.fields import BACKUP, BASIC, FIELDS, MILE, OPTIONAL, STOP_TYPES, fields_of
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.model.travel import METRICS, Backup, default_depot
+from crowdship_jax.model.travel import METRICS, Area, Backup, PointTravel, default_depot
 
 FILE_KEYS = ("version", "metric", "unit", "clock", "minutes", "backup", "requests", "couriers")
 KEYS = {
@@ -39,6 +44,7 @@ class _Places(NamedTuple):
     nodes: np.ndarray
     depot: np.ndarray
     paths: list[KeyPath]  # of each node, and then of the depot if it was given
+    area: Area | None = None
 
 
 def build_problem(
@@ -66,12 +72,18 @@ def build_problem(
     if "minutes" in top and metric != "matrix":
         faults.raise_if_any()  # every place would be reported too
     places = (
-        _points(reader, entries, metric) if minutes is None else _rows(reader, entries, minutes)
+        _points(reader, entries, PointTravel(metric, unit))
+        if minutes is None
+        else _rows(reader, entries, minutes)
     )
-    timeline = read_timeline(reader, top, entries, options.date_order)
+    timeline = read_timeline(reader, top, entries, options)
     request_ids, courier_ids = _ids(reader, entries["request"]), _ids(reader, entries["courier"])
     read = ValueReader(reader, unit, timeline.minutes, courier_ids)
     values = {field.name: read.column(field, entries[field.owner]) for field in FIELDS.values()}
+    if options.due_after:
+        values["latest"] = with_deadlines(
+            values["latest"], timeline, entries["request"], options.due_after
+        )
     with_bags = set(values["courier"][values["on_board"]].tolist())
     check_windows(timeline, entries, due_follows_ready=due_follows_ready, with_bags=with_bags)
     faults.raise_if_any()
@@ -97,9 +109,9 @@ def build_problem(
     )
     check_bags(problem, faults)
     warn_of_idle_fields(problem, entries, faults)
-    if problem.travel.has_coordinates:
-        warn_of_far_points(problem, places.paths, faults)
-    return problem
+    if places.area:
+        warn_of_far_points(problem, places.area, places.paths, faults)
+    return with_fleet(problem, options.fleet) if options.fleet else problem
 
 
 def _owners(reader: FieldReader, top: dict[str, Any], options: Options) -> dict[str, Entries]:
@@ -143,15 +155,19 @@ def _spots(entries: Mapping[str, Entries]) -> list[tuple[KeyPath, dict[str, Any]
     ]
 
 
-def _points(reader: FieldReader, entries: Mapping[str, Entries], metric: str) -> _Places:
+def _points(reader: FieldReader, entries: Mapping[str, Entries], travel: PointTravel) -> _Places:
     spots, [(path, vehicle)] = _spots(entries), entries["backup"]
-    points = np.array([reader.point(*spot, metric) for spot in spots]).reshape(-1, 2)
+    points = np.array([reader.point(*spot, travel.metric) for spot in spots]).reshape(-1, 2)
     paths = [(*path, key) for path, _, key in spots]
+    count = len(entries["request"])
+    has_pickup = np.array(["pickup" in one for _, one in entries["request"]], bool)
+    trips = np.stack([points[:count], points[count : 2 * count]], 1)
+    others = np.concatenate([trips[~has_pickup, 1], points[2 * count :]])
+    area = Area.of(travel, trips[has_pickup], others)
     if "depot" in vehicle:
-        depot = np.array(reader.point(path, vehicle, "depot", metric))
-        return _Places(points, depot, [*paths, (*path, "depot")])
-    pickups = [index for index, (_, one) in enumerate(entries["request"]) if "pickup" in one]
-    return _Places(points, default_depot(points[pickups]), paths)
+        depot = np.array(reader.point(path, vehicle, "depot", travel.metric))
+        return _Places(points, depot, [*paths, (*path, "depot")], area)
+    return _Places(points, default_depot(trips[has_pickup, 0], area), paths, area)
 
 
 def _rows(reader: FieldReader, entries: Mapping[str, Entries], minutes: np.ndarray) -> _Places:
