@@ -287,6 +287,8 @@ def test_days_by_a_column_of_dates(tmp_path):
     assert "--each-day" in heard(tmp_path)[1][0]
     assert "--date-order" in refusal(tmp_path, day="2026-03-02")
     assert due(read(tmp_path, day=date(2026, 3, 2), date_order="dmy")) == [540]
+    (tmp_path / "couriers.csv").write_text("id,x,y,day\nk,0,0,Tuesday\n")
+    assert "work on every day" in heard(tmp_path, day="2026-03-02", date_order="dmy")[1][0]
     with pytest.raises(CrowdshipError, match="only from sheets"):
         from_dict({"requests": [], "couriers": []}, day="2026-03-02")
 

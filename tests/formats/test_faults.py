@@ -5,6 +5,7 @@ import pytest
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import InputWarning, from_dict, limits, read
+from crowdship_jax.formats.cells.sheets import csv_sheet
 from crowdship_jax.formats.cells.text import read_toml
 from crowdship_jax.formats.cells.workbooks import workbook_sheets
 from tests.formats.sheets import (
@@ -166,6 +167,8 @@ def test_a_glance_refuses_only_what_is_over_a_limit(tmp_path, monkeypatch):
     assert "limit of 2 places" in refusal(write_folder(tmp_path, matrix="0,1,2\n"))
     path = write_workbook(tmp_path / "day.xlsx", requests=[[" ", 1]] * 5 + [[" "]] * 5)
     sheet = workbook_sheets(path.read_bytes(), "day")["requests"]
+    assert (sheet.surely_exceeds(4), sheet.surely_exceeds(5)) == (True, False)
+    sheet = csv_sheet("a,1\n,\n" * 5, "day")
     assert (sheet.surely_exceeds(4), sheet.surely_exceeds(5)) == (True, False)
 
 

@@ -64,7 +64,11 @@ def csv_sheet(text: str, source: str, is_heading: Callable[[object], bool] | Non
 
     def sheet(delimiter: str) -> Sheet:
         rows = partial(_csv_rows, text, delimiter, source)
-        return Sheet(source, rows, delimiter, ends_abruptly=not text.endswith("\n"))
+        return Sheet(source, rows, delimiter, 1, not text.endswith("\n"), surely_exceeds)
+
+    def surely_exceeds(limit: int) -> bool:
+        """Without quotes, each line with a digit is a row."""
+        return '"' not in text and any(islice(re.finditer(r"\d.*", text), limit, limit + 1))
 
     def headings(delimiter: str) -> int:
         try:

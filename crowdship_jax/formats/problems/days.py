@@ -12,7 +12,8 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.sheets import Row, cell_text
 from crowdship_jax.formats.cells.table import Table
 from crowdship_jax.formats.cells.times import Time, parse_time
-from crowdship_jax.formats.faults import some_of, warn
+from crowdship_jax.formats.cells.words import is_nothing
+from crowdship_jax.formats.faults import quote, some_of, warn
 
 # The first of these to hold a date gives a row its day.
 DATED_BY = {
@@ -68,6 +69,12 @@ class Days:
                 f"{requests.source}: left out, as they have no date that can be read "
                 f"({len(undated)}): {some_of(f'row {number}' for number, _ in undated)}."
             )
+        couriers = tables["couriers"]
+        for index, cell in enumerate(couriers.cells("date")):
+            if not is_nothing(cell) and not dates["couriers"][index]:
+                where = couriers.where(index, "date")
+                warn(f"{where}: {quote(cell)} is no date, so such couriers work on every day.")
+                break
         self.shifts = [
             (row, self._day(begin), self._last_day(end))
             for row, begin, end in zip(
