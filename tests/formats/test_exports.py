@@ -231,6 +231,17 @@ def test_a_column_that_the_release_ignored_never_refuses_a_sheet(tmp_path, headi
     assert content(tmp_path, ignore=[name]) == clean
 
 
+def test_only_the_columns_that_clash_are_ignored(tmp_path):
+    requests = orders("ready,slot,courier", "30,09:00-10:00,k")
+    problem, said = heard(write_folder(tmp_path, requests, "id,x,y,shift\nk,0,0,08:00-12:00\n"))
+    assert [line.split("'")[1] for line in said] == ["shift", "slot"]
+    assert (problem.earliest.tolist(), due(problem), problem.features) == (
+        [30, 0],
+        [ANY],
+        {"courier"},
+    )
+
+
 def test_one_bad_cell_does_not_cost_such_a_column_unless_it_was_chosen(tmp_path):
     problem, [said] = heard(write_folder(tmp_path, orders("courier", "k", "kk", "k"), FLEET))
     assert problem.values("courier").tolist() == [0, -1, 0]

@@ -117,7 +117,7 @@ class LenientReader:
             table, numbers = self._table(source), {where.row for where, _ in found}
             filled = sum(cell is not None for cell in table.cells(name)) if table else 0
             if None in numbers or 2 * len(numbers) > filled:
-                columns[source, name] = ": ".join(found[0])
+                columns |= dict.fromkeys(self._with_siblings((source, name)), ": ".join(found[0]))
             elif self.skips_rows:
                 rows |= {(source, fault[0].row): fault for fault in found}
             else:
@@ -135,9 +135,20 @@ class LenientReader:
             tried = self._attempt(replace(earlier, columns=columns))
             return tried if isinstance(tried.result, Problem) else None
 
-        if not left or not (without_all := without(*left)):
-            return None
-        return next(filter(None, map(without, left if left[1:] else ())), without_all)
+        best = without(*left) if left else None
+        for key in left if best else ():  # take back each one that does no harm
+            fewer = [other for other in left if other not in self._with_siblings(key)]
+            if fewer and fewer != left and (tried := without(*fewer)):
+                best, left = tried, fewer
+        return best
+
+    def _with_siblings(self, key: ColumnKey) -> list[ColumnKey]:
+        """The two ends of a slot come from one column, and stay or go together."""
+        table = self._table(key[0])
+        origins = (
+            {name: table.origin_of(at) for name, at in table.position.items()} if table else {}
+        )
+        return [(key[0], name) for name in origins if origins[name] == origins[key[1]]]
 
     def _faulty_rows(self, attempt: _Attempt) -> dict[RowKey, tuple[Spot, str]]:
         """Empty if a fault lies elsewhere, or if a sheet would be left empty."""
@@ -157,6 +168,8 @@ class LenientReader:
 
     def _tell(self, omissions: _Omissions) -> None:
         for (source, name), cause in omissions.columns.items():
+            if (source, name) != self._with_siblings((source, name))[-1]:
+                continue
             heading = quote(table.heading(name) if (table := self._table(source)) else name)
             warn(
                 f"{source}: the column {heading} is ignored, as it cannot be read as {name}. "
