@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,10 +24,10 @@ class Rates(NamedTuple):
     """The traced fields of `Evolution`."""
 
     noise: Array
-    bias_noise: Array
+    noise_floor: Array
     learning_rate: Array
-    learning_rate_decay: Array
     learning_rate_floor: Array
+    decay: Array
     weight_decay: Array
     averaging: Array
 
@@ -58,16 +58,19 @@ def initial_state(params: Params, key: Array, pairs: int) -> EvolutionState:
 
 
 def evolve(
-    play: Play, side_by_side: bool, rates: Rates, is_test: Array, state: EvolutionState
+    play: Play,
+    reach: Params,
+    side_by_side: bool,
+    rates: Rates,
+    is_test: Array,
+    state: EvolutionState,
 ) -> EvolutionState:
     """Both of a pair play the same problem with the same random numbers, but not in a test."""
     pairs, centre = len(state.costs) // 2, state.learner.centre
     noise_key, play_key = jax.random.split(jax.random.fold_in(state.key, state.step))
     noise = jax.random.normal(noise_key, (pairs, len(centre)), jnp.float32)
     unravel = ravel_pytree(state.learner.params)[1]
-    # A few weights matter most at first, so they are searched more widely, and move more.
-    fading = (1 - rates.learning_rate_decay) ** state.step
-    scale = rates.noise + (rates.bias_noise - rates.noise) * fading * _is_bias(state.learner.params)
+    scale = ravel_pytree(reach)[0] * _faded(rates.noise, rates.noise_floor, rates, state.step)
 
     def cost(episode: Array) -> Array:
         pair, sign = episode % pairs, jnp.where(episode < pairs, 1, -1)
@@ -88,11 +91,8 @@ def evolve(
     )
 
 
-def _is_bias(params: Params) -> Array:
-    def mark(path: Any, leaf: Array) -> Array:
-        return jnp.full_like(leaf, jax.tree_util.keystr(path, simple=True).endswith("outbias"))
-
-    return ravel_pytree(jax.tree.map_with_path(mark, params))[0]
+def _faded(first: Array, floor: Array, rates: Rates, step: Array) -> Array:
+    return floor + (first - floor) * (1 - rates.decay) ** step
 
 
 def _descend(
@@ -101,11 +101,9 @@ def _descend(
     spread = learner.spread + (jnp.mean(difference**2) - learner.spread) / jnp.minimum(step + 1, 5)
     scores = jnp.clip(difference / (jnp.sqrt(spread) + 1e-9), -OUTLIER, OUTLIER)
     direction, adam = ADAM.update((scores[:, None] * noise).mean(0), learner.adam)
-    rate = rates.learning_rate * (1 - rates.learning_rate_decay) ** step
+    rate = _faded(rates.learning_rate, rates.learning_rate_floor, rates, step)
     pull = rates.weight_decay * (learner.centre - learner.first)
-    centre = learner.centre - jnp.maximum(rate, rates.learning_rate_floor) * (
-        scale * direction + pull
-    )
+    centre = learner.centre - rate * (scale * direction + pull)
     mean, unravel = ravel_pytree(learner.params)
     mean += (centre - mean) / (1 + rates.averaging * step)
     return Population(unravel(mean), centre, learner.first, adam, spread)

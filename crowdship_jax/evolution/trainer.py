@@ -29,6 +29,9 @@ class Objective(Protocol):
     def baseline(self) -> Params:
         """The weights of the policy to beat."""
 
+    def reach(self) -> Params:
+        """For each weight, a factor on its noise and on its steps."""
+
     def cost(self, params: Params, key: Array) -> Array: ...
 
 
@@ -44,7 +47,7 @@ class EvolutionTrainer:
         self.objective, self.pairs, self.devices = objective, pairs, devices
         mesh, whole = Mesh(np.array(devices), (AXIS,)), PartitionSpec()
         # On a CPU core one episode after another is quicker than `vmap`.
-        step = partial(evolve, objective.cost, devices[0].platform != "cpu")
+        step = partial(evolve, objective.cost, objective.reach(), devices[0].platform != "cpu")
 
         def chunk(state: Any, rates: Rates, steps: Array, new_row: Array, is_test: Array) -> Any:
             state = state._replace(sums=jnp.where(new_row, 0, state.sums))

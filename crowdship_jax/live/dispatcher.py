@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -81,6 +82,8 @@ class Dispatcher:
                 f"now: {say(minute)} is before the last decision, at {say(board.now)}. After "
                 "midnight, write a time such as 00:30 +1d."
             )
+        if board.now == -math.inf:
+            self.prepare()
         planner.decide(board, minute)
         compiling = planner.compile_seconds - compiled_before
         plan = what_is_left(

@@ -7,6 +7,7 @@ from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.numbers import to_float
+from crowdship_jax.formats.cells.times import parse_time
 from crowdship_jax.formats.cells.words import split_list
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.json_file import clock_text
@@ -35,6 +36,8 @@ def read_time(board: Board, value: object, key: str) -> float:
     if value is None:
         raise CrowdshipError(f"{key}: missing. Give minutes, 08:35 or 2026-03-14T08:35.")
     piece = _read(board, [], [_anyone(board, "any") | {"start": value}], lambda path: key)
+    if parse_time(value).is_whole_day:
+        raise CrowdshipError(f"{key}: {quote(value)} has no time of day. Add one.")
     if piece.clock.zero and not board.register.frame.clock.zero:
         raise CrowdshipError(f"{key}: {quote(value)} has a date, and the day's other times do not.")
     return float(piece.start[0])

@@ -34,7 +34,8 @@ from crowdship_jax.solving.repair import drop_until_feasible
 
 # Open requests and couriers at hand. A decision takes the first size that fits, whatever the day.
 SIZES = (128, 96), (384, 192), (1024, 384), (4096, 1024), (10_240, 2048)
-EFFORT, LEAST_ROUNDS = 2, 50  # rounds for each open request, unless the user sets them
+EFFORT = 4  # rounds for each open request, unless the user sets them
+LEAST_ROUNDS, MOST_ROUNDS = 50, 2000
 
 
 class Answer(NamedTuple):
@@ -159,7 +160,7 @@ class Planner:
             snapshot = snapshot._replace(instance=_with_margins(instance))
         rounds = self.rounds
         if rounds is None:
-            rounds = max(EFFORT * ahead.problem.num_requests, LEAST_ROUNDS)
+            rounds = min(max(EFFORT * ahead.problem.num_requests, LEAST_ROUNDS), MOST_ROUNDS)
         key = np.array([self.seed, round(60 * now) % 2**32], np.uint32)
         return (self.controller, snapshot, np.int32(min(rounds, 2**30)), key), instance
 

@@ -8,16 +8,26 @@ from typing import Any
 
 import numpy as np
 
+from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.model.fields import BASIC, FIELDS, NOBODY, OPTIONAL
 from crowdship_jax.model.problem import Problem
 
 Columns = dict[str, np.ndarray]  # [row, ...]; a stop's field is [request, (pickup, delivery)]
+
+# A rule belongs here once live/outlook.py and envs/dispatch/state.py carry it through a day.
+LIVE_RULES = frozenset({"courier", "on_board", "target"})
+
+
+def check_live_rules(problem: Problem) -> None:
+    if missing := sorted(problem.features - LIVE_RULES):
+        raise CrowdshipError(f"Live days do not support the rule {missing[0]!r}. Use solve.")
 
 
 class Register:
     """`frame` holds what is the same for all rows: the metric, the clock, the backup vehicle."""
 
     def __init__(self, problem: Problem) -> None:
+        check_live_rules(problem)
         self.ids = {"request": list(problem.request_ids), "courier": list(problem.courier_ids)}
         self.rows = {
             owner: {name: row for row, name in enumerate(ids)} for owner, ids in self.ids.items()
@@ -43,6 +53,7 @@ class Register:
 
     def put(self, owner: str, piece: Problem) -> int:
         """Add or replace the one request, or the one courier, of `piece`; returns its row."""
+        check_live_rules(piece)
         [name] = piece.request_ids if owner == "request" else piece.courier_ids
         given, row = _columns(piece, owner), self.rows[owner].setdefault(name, len(self.ids[owner]))
         if owner == "request":

@@ -43,7 +43,7 @@ def simulate(
     Args:
         policy: A policy, its file, "myopic" or "fixed". None is the shipped one.
         every: Minutes between decisions.
-        rounds: The search's budget for each decision; by default two for each open request.
+        rounds: The search's budget for each decision; by default four for each open request.
         seed: With the other options, it fixes the log.
         refusals: The share of offers that couriers refuse.
         on_event: Told of compiling and progress; see `crowdship_jax.solving.events`.

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.typing import ArrayLike
 
 from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
@@ -56,6 +57,7 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
     priority = count(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
     keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
     pool, homes, pooled = draft.pool, draft.homes, draft.pooled
+    loaded = _parcels_on_board(layout, draft)
 
     def insert_next(carry: tuple) -> tuple:
         done, key, (draft, backup_rise, _) = carry
@@ -64,7 +66,7 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
         delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
         backup_cost = read(layout.facts, Fact.BACKUP_COST, pickup)
         affordable = terms.allowance - draft.rise - terms.least_cost * (pooled - done - 1)
-        is_eager, is_blind = done < terms.eager, done < terms.blind
+        is_eager, is_blind = done - loaded < terms.eager, done < terms.blind
         # An unserved request may need an idle courier from far away.
         looks_far = (home == UNSERVED) & (uniform(own_rng, 2) < FAR_SHARE)
         breadth = jnp.where(looks_far, NEARBY_BLOCKS + 1, jnp.asarray(tactic.breadth, np.int32))
@@ -104,3 +106,14 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
 
     carry = jnp.int32(0), keys.min(), Recreated(draft, jnp.float32(0), jnp.bool_(True))
     return loop(lambda c: (c[0] < pooled) & c[2].complete, insert_next, carry)[2]
+
+
+def _parcels_on_board(layout: Layout, draft: Draft) -> ArrayLike:
+    """How many are pooled. They go first, and leave the eager turns to those that need them."""
+    if "on_board" not in layout.instance.rules:
+        return 0
+
+    def add(index: Array, found: Array) -> Array:
+        return found + (read(layout.facts, Fact.BACKUP_COST, read(draft.pool, index)) > NEVER)
+
+    return count(0, draft.pooled, add, jnp.int32(0))

@@ -85,6 +85,7 @@ class Burst(NamedTuple):
     temperature: Array  # [] in money
     rounds: Array  # [] the burst ends after so many rounds
     work: Array  # [] or so much work
+    eager_share: Array | None = None  # [] in place of EAGER_SHARE
 
 
 def _burst(layout: Layout, chain: Chain, burst: Burst) -> Chain:
@@ -133,7 +134,8 @@ def _draw_round(
     is_blind = uniform(rng, Stream.BLIND) < jnp.minimum(0.5, (BLIND_SIZE / size) ** 3)
     is_blind &= ~building & (layout.num_couriers > 0)
     kind = uniform(rng, Stream.KIND)
-    is_eager, is_clearing = ~building & (kind < EAGER_SHARE), kind > 1 - CLEARING_SHARE
+    eager_share = EAGER_SHARE if burst.eager_share is None else burst.eager_share
+    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - CLEARING_SHARE
     patient = building | is_blind
     terms = Terms(
         allowance=jnp.where(patient, 2 * NEVER, allowance),

@@ -11,11 +11,28 @@ import numpy as np
 from jax import Array
 
 from crowdship_jax.envs.dispatch import Day, DispatchEnv
-from crowdship_jax.envs.dispatch.controllers import HEADS, MYOPIC_BIASES, Learned
+from crowdship_jax.envs.dispatch.controllers import HEADS, INPUTS, MYOPIC_BIASES, Learned
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.learning.networks import EntityNetwork, Params
+from crowdship_jax.learning.networks import EntityNetwork, Params, layer_shapes
 from crowdship_jax.learning.policy import load_policy, shipped_policy
 from crowdship_jax.training.config import Config
+
+# For each output, the inputs that are likely to matter most.
+MAJOR_INPUTS = {
+    "request": (
+        "spare urgency unready length weight planned partners past_partners pickup_demand "
+        "few_carriers few_carriers_later carriers_near "
+        "backlog coming_shifts walk_ins rush idle_share handling",
+        "urgency on_board backlog idle_share handling",
+    ),
+    "courier": ("shift_left demand handling", "shift_left leaving idle bag"),
+    "route": (
+        "leaving bag demand shift_after next_leg fetches detour "
+        "backlog walk_ins idle_share handling",
+        "gain_of_moving",
+    ),
+}
+BIAS_REACH, MINOR_REACH = 1.6, 0.25
 
 
 @dataclass(frozen=True)
@@ -30,10 +47,27 @@ class DispatchObjective:
 
     def baseline(self) -> Params:
         """Myopic."""
-        params = jax.tree.map(np.zeros_like, self.first_params(jax.random.key(0)))
+        params = self._filled(0)
         for kind, biases in MYOPIC_BIASES.items():
             params["params"][f"{kind}_out"]["bias"][:] = biases
         return params
+
+    def reach(self) -> Params:
+        """The episodes that evolution needs grow with the square of the weights that it tries."""
+        params = self._filled(MINOR_REACH)
+        for kind, outputs in MAJOR_INPUTS.items():
+            last = params["params"][f"{kind}_out"]
+            last["bias"][:] = BIAS_REACH
+            for output, names in enumerate(outputs):
+                last["kernel"][[INPUTS[kind].index(name) for name in names.split()], output] = 1
+        return params
+
+    def _filled(self, value: float) -> Params:
+        layers = {
+            name: {"kernel": np.full(shape, value, "f"), "bias": np.full(shape[1], value, "f")}
+            for name, shape in layer_shapes(self.network).items()
+        }
+        return {"params": layers}
 
     def cost(self, params: Params, key: Array) -> Array:
         day_key, play_key = jax.random.split(key)

@@ -250,6 +250,7 @@ def test_times_may_be_written_as_in_a_problem_file(start, now, leave):
         (event("courier", courier={"id": "k"}), "courier.origin: missing"),
         (event("position", courier="near", at=[1], time=9), "no place"),
         (event("position", courier="near", at=[1, 0], time="soon"), "time: 'soon' is not a time"),
+        (done("near", "a", "delivery", "2026-03-14"), "no time of day"),
         (done("near", "a", "handover", 9), "Use pickup or delivery"),
         (done("far", "a", "delivery", 9), "picked up by 'near'"),
     ],

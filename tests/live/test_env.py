@@ -45,7 +45,7 @@ def episode():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_each_request_ends_once_and_the_rewards_add_up_to_the_cost(episode, seed):
-    states, steps = episode(as_day(live_day(seed), refusals=0.1 * seed))
+    states, steps = episode(as_day(live_day(seed), refusals=0.25 * seed))
     assert states.outcomes[-1].sum() == SIZE[0]
     assert steps.reward.sum() == pytest.approx(-steps.cost[-1], rel=1e-5)
     assert not steps.reward[-5:].any() and len(set(states.now[-6:])) == 1

@@ -1,5 +1,5 @@
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +8,7 @@ import pytest
 
 import crowdship_jax as cs
 from crowdship_jax.cli import main
+from crowdship_jax.envs.dispatch.choosing import RULES
 from crowdship_jax.evolution.settings import Evolution
 from crowdship_jax.evolution.trainer import get_evolution_trainer
 from crowdship_jax.learning.policy import shipped_policy
@@ -24,6 +25,9 @@ class Bowl:
     def first_params(self, key):
         return {"weights": np.zeros(3, np.float32)}
 
+    def reach(self):
+        return {"weights": np.float32([1, 1.5, 0.5])}
+
     def cost(self, params, key):
         return 100 ** jax.random.uniform(key) * (1 + jnp.sum((params["weights"] - BEST) ** 2))
 
@@ -32,7 +36,7 @@ def test_evolution_finds_the_least_cost_alike_on_any_number_of_devices():
     found = []
     for devices in 1, 4:
         trainer = get_evolution_trainer(Bowl(), 5, jax.devices()[:devices])
-        settings = Evolution(5, noise=0.3, learning_rate=0.5, learning_rate_decay=0.02)
+        settings = Evolution(5, noise=0.3, learning_rate=0.5, decay=0.02)
         state, _ = trainer.make_steps(trainer.start(0), settings, 200, True)
         found.append(state.learner.params["weights"])
     np.testing.assert_allclose(found[0], BEST, atol=0.05)
@@ -68,6 +72,22 @@ def test_fine_tuning_on_past_days_resumes_to_the_same_bytes_and_its_policy_plays
     judge(cs.simulate(cs.from_dict(live_day(4)), policy=whole / "policy.safetensors"))
     assert main(["plot", str(whole), "--out", str(tmp_path / "run.svg")]) == 0
     assert "myopic: " in (tmp_path / "run.svg").read_text()
+
+
+def test_the_dqn_trains_on_live_days_and_its_policy_plays_them():
+    tiny = {"generator.min_requests": 8, "generator.requests": 8, "generator.couriers": 4}
+    tiny |= {"env.day.open_requests": 8, "env.day.open_couriers": 4, "run.eval_episodes": 0}
+    tiny |= {"dqn.episodes": 2, "dqn.batch_size": 8, "dqn.replay_size": 64, "run.steps": 30}
+    policy, metrics = cs.train(cs.load_config("dispatch_dqn", tiny), devices=jax.devices()[:1])
+    assert metrics[-1]["episodes"] > 0 and metrics[-1]["loss"] > 0
+
+    params = jax.tree.map(np.zeros_like, policy.params)
+    params["params"]["actions"]["bias"][list(RULES).index("myopic")] = 1
+    day = cs.from_dict(live_day(0))
+    chosen, myopic = (
+        cs.simulate(day, policy=p) for p in (replace(policy, params=params), "myopic")
+    )
+    assert begun_by(chosen, 1e9) == begun_by(myopic, 1e9)
 
 
 @pytest.mark.parametrize(

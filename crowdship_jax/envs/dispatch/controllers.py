@@ -10,7 +10,14 @@ from flax import struct
 from jax import Array
 
 from crowdship_jax.envs.dispatch.decision import Order
-from crowdship_jax.envs.dispatch.observation import Observation, RouteView
+from crowdship_jax.envs.dispatch.observation import (
+    COURIER_FEATURES,
+    DAY_FEATURES,
+    REQUEST_FEATURES,
+    ROUTE_FEATURES,
+    Observation,
+    RouteView,
+)
 from crowdship_jax.envs.dispatch.replanning import Prices
 from crowdship_jax.routing.instance import NEVER
 
@@ -41,11 +48,16 @@ class HandRule(NamedTuple):
 
 
 MYOPIC = HandRule(0.0, NEVER, 0.0, 0.0, NEVER, NEVER)
-FIXED = HandRule(0.5, 20.0, 2.0, 0.0, 25.0, 2.0)
+FIXED = HandRule(ride_share=0.59, premium=16.8, steepness=2.7, haste=0.025, slack=14.4, early=2.25)
 
 
-# Each kind of entity with its inputs, the day's features included, and its outputs.
-HEADS = (("request", 25, 2), ("courier", 18, 2), ("route", 27, 2))
+# Each kind of entity has two outputs: worth and haste, opening and dearness, wait and move.
+INPUTS = {
+    "request": (*REQUEST_FEATURES, *DAY_FEATURES),
+    "courier": (*COURIER_FEATURES, *DAY_FEATURES),
+    "route": (*ROUTE_FEATURES, *DAY_FEATURES),
+}
+HEADS = tuple((kind, len(names), 2) for kind, names in INPUTS.items())
 # Biases of the outputs with which a network that is otherwise 0 acts as `MYOPIC` does.
 MYOPIC_BIASES = {"request": (30, -30), "courier": (-30, 0), "route": (-30, 0)}
 
@@ -60,12 +72,11 @@ class Learned:
     def prices(self, observation: Observation) -> Prices:
         worth, haste = self._outputs("request", observation.requests, observation)
         opening, dearness = self._outputs("courier", observation.couriers, observation)
-        worth += 0.6 + 2 * jnp.exp(-jnp.maximum(observation.spare, 0) / 25)
-        alone = 0.7 * observation.ride + 0.5 * observation.trip
-        minutes = observation.service + alone * jnp.exp(jnp.minimum(worth, 20))
+        premium = observation.trip * jnp.exp(jnp.minimum(worth + 3 - observation.spare / 30, 20))
+        minutes = observation.service + 0.7 * observation.ride + premium
         return Prices(
             postponing=observation.pay * minutes,
-            haste=observation.pay * 0.15 * _positive(haste),
+            haste=observation.pay * 0.1 * _positive(haste),
             opening=observation.pay * observation.trip * 0.3 * _positive(opening),
             pay_factor=jnp.exp(0.15 * jnp.clip(dearness, -3, 3)),
         )

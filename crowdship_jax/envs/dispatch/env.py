@@ -9,6 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from crowdship_jax.envs.dispatch.advancing import advance
 from crowdship_jax.envs.dispatch.decision import Controller, decide
 from crowdship_jax.envs.dispatch.generator import Day
 from crowdship_jax.envs.dispatch.observation import Observation, RouteView, observe
@@ -16,7 +17,6 @@ from crowdship_jax.envs.dispatch.replanning import Prices
 from crowdship_jax.envs.dispatch.state import (
     DispatchState,
     admit,
-    advance,
     begin,
     has_no_more_news,
     is_over,
@@ -83,8 +83,8 @@ class DispatchEnv:
         return DayResult(state.cost, state.outcomes[1], state.decisions)
 
     def first_state(self, day: Day, key: Array) -> DispatchState:
-        if "on_board" in day.instance.rules:
-            raise CrowdshipError("DispatchEnv plays a day from its start, with no rule on_board.")
+        if missing := sorted(day.instance.rules.keys() - {"may_carry", "target", "late_cost"}):
+            raise CrowdshipError(f"DispatchEnv does not support the rule {missing[0]!r}.")
         day = jax.tree.map(jnp.asarray, day)
         return admit(begin(day, key, self.open_requests, self.open_couriers, self.every))
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -53,10 +53,11 @@ class DayGenerator:
     a short way from clustered shops once they are cooked, and most shifts are known ahead.
     """
 
-    min_requests: int = 120
+    min_requests: int = 160
     requests: int = 320
     couriers: int = 160
     meal_share: float = 0.5  # of the days
+    plain_share: float = 0.0  # of the parcel days are the paper's town, with steady arrivals
     refusing_share: float = 0.25  # of the days have couriers who refuse offers
     most_refusals: float = 0.25  # the share of offers refused on the worst of them
 
@@ -66,7 +67,7 @@ class DayGenerator:
                 "generator.min_requests must be from 1 to generator.requests, and "
                 "generator.couriers at least 1."
             )
-        for name in "meal_share", "refusing_share", "most_refusals":
+        for name in "meal_share", "plain_share", "refusing_share", "most_refusals":
             if not 0 <= getattr(self, name) <= 1:
                 raise CrowdshipError(f"generator.{name} must lie between 0 and 1.")
 
@@ -76,35 +77,50 @@ class DayGenerator:
         draw = _Draws(key, 100 + 8 * SHOPS + 24 * (size + fleet))
         is_meals = draw.chance(self.meal_share)
 
-        def either(meals: Array | float, parcels: Array | float) -> Array:
+        is_plain = ~is_meals & (draw.numbers[-1] < self.plain_share)
+
+        def either(meals: Array | float, parcels: Array | float, plain: Any = None) -> Array:
+            if plain is not None:
+                parcels = jnp.where(is_plain, plain, parcels)
             return jnp.where(is_meals, meals, parcels)
 
+        def calmer(value: Array, middle: float) -> Array:
+            return jnp.where(is_plain, middle + 0.35 * (value - middle), value)
+
         requests = jnp.round(draw.between(self.min_requests, size))
-        hours = requests / either(draw.around(0.4, 1.2), draw.around(0.4, 1.0))
-        rush = either(draw.between(0.2, 0.7), draw.chance(0.4) * draw.between(0, 0.6))
+        hours = requests / calmer(either(draw.around(0.5, 1.3), draw.around(0.4, 1.0)), 0.65)
+        rush = either(draw.between(0.2, 0.7), draw.chance(0.4) * draw.between(0, 0.6), 0)
         peaks = hours * jnp.stack([draw.between(0.15, 0.4), draw.between(0.55, 0.85)])
         placed = _moments(draw, size, hours, peaks, rush)
 
-        pace = 60 / either(draw.between(9, 14), draw.between(8.5, 12))
-        pickups, deliveries, origins = _places(draw, size, fleet, is_meals)
+        pace = 60 / either(draw.between(9, 14), draw.between(8.5, 12), 10)
+        pickups, deliveries, origins = _places(draw, size, fleet, is_meals, is_plain)
         direct = jnp.linalg.norm(deliveries - pickups, axis=1)
-        service = either(draw.between(2, 5), jnp.where(draw.chance(0.7), 1, draw.between(1, 4)))
-        cooking = either(draw.between(8, 22), draw.chance(0.2) * draw.between(0, 25))
+        service = either(draw.between(2, 5), jnp.where(draw.chance(0.7), 1, draw.between(1, 4)), 1)
+        cooking = either(draw.between(8, 22), draw.chance(0.2) * draw.between(0, 25), 0)
         ready = placed + cooking * jnp.exp(0.5 * draw.normal(size) - 0.125)
-        window = either(draw.between(60, 105), draw.between(80, 140))
-        window *= jnp.where(draw.chance(0.15), draw.between(0.55, 0.8), 1)
+        window = calmer(either(draw.between(60, 105), draw.between(80, 140)), 110)
+        window *= jnp.where(draw.chance(0.15) & ~is_plain, draw.between(0.55, 0.8), 1)
         due = placed + window * either(1, draw.between(0.9, 1.1, size))
         due = jnp.maximum(due, ready + pace * direct + 2 * service + 15)
 
-        shift = either(draw.between(110, 220), draw.around(70, 130))
-        supply = either(draw.around(1.4, 3.2), draw.around(1.2, 2.3))
+        shift = calmer(either(draw.between(110, 220), draw.around(70, 130)), 90)
+        supply = calmer(either(draw.around(1.7, 3.4), draw.around(1.3, 2.2)), 1.65)
         work = requests * (pace * direct.mean() + 2 * service)
         couriers = jnp.clip(jnp.round(supply * work / shift), 2, fleet)
         length = shift * draw.between(0.65, 1.35, fleet)
         # Couriers follow the rush only in part, so some days have too few at the peak.
-        start = _moments(draw, fleet, hours + 50, peaks, rush * draw.between(0.3, 1.1))
-        start = jnp.maximum(start - either(0.35, draw.between(0, 0.2)) * length, 0)
-        is_rostered = draw.chance(either(0.75, 0.25)) & draw.chance(draw.between(0.5, 2), fleet)
+        following = draw.between(0.4, 1)
+        by_chance = _moments(draw, fleet, hours + 45, peaks, rush * following)
+        turn = (jnp.arange(fleet) + draw.between(0, 1, fleet)) / couriers
+        by_demand = jnp.sort(placed)[jnp.minimum(turn * size, size - 1).astype(jnp.int32)]
+        by_roster = following * by_demand + (1 - following) * turn * hours
+        has_roster = draw.chance(either(0.85, 0.2, 0))
+        start = jnp.where(
+            has_roster, by_roster - 0.35 * length, by_chance - either(0.3, 0) * length
+        )
+        start = jnp.maximum(start, 0)
+        is_rostered = has_roster & draw.chance(draw.between(0.6, 3), fleet)
         capacity = jnp.where(draw.chance(0.7), 10, draw.around(10, 40))
         capacity = jnp.where(draw.chance(either(0.75, 0.05)), NEVER, capacity)
 
@@ -152,9 +168,12 @@ def _moments(draw: _Draws, count: int, length: Array, peaks: Array, rush: Array)
     return jnp.where(draw.chance(rush, count) & (rushed > 0) & (rushed < length), rushed, steady)
 
 
-def _places(draw: _Draws, size: int, fleet: int, is_meals: Array) -> tuple[Array, Array, Array]:
+def _places(
+    draw: _Draws, size: int, fleet: int, is_meals: Array, is_plain: Array
+) -> tuple[Array, Array, Array]:
     """Pickups, deliveries and origins, with the backup vehicle's depot amid the shops."""
     radius = jnp.where(is_meals, draw.around(1.2, 4), draw.between(2.2, 3.8))
+    radius = jnp.where(is_plain, 3, radius)
     districts = draw.between(-radius, radius, DISTRICTS, 2) * 0.7
     spread = radius * draw.between(0.1, 0.45)
     shops = districts[jnp.arange(SHOPS) % DISTRICTS] + spread * draw.normal(SHOPS, 2)
@@ -163,7 +182,7 @@ def _places(draw: _Draws, size: int, fleet: int, is_meals: Array) -> tuple[Array
     popular = draw.between(0, 1, size + fleet) ** draw.between(1, 2.5) * draw.around(12, SHOPS)
     at_shop, near_shop = jnp.split(shops[popular.astype(jnp.int32)], [size])
     anywhere = jnp.split(draw.between(-radius, radius, 2 * size + fleet, 2), [size, 2 * size])
-    pickups = jnp.where(is_meals | draw.chance(0.25), at_shop, anywhere[0])
+    pickups = jnp.where(is_meals | (draw.chance(0.25) & ~is_plain), at_shop, anywhere[0])
     reach = draw.between(0.7, 1.6)
     deliveries = jnp.where(is_meals, pickups + reach * draw.normal(size, 2), anywhere[1])
     origins = near_shop + reach * draw.between(0.3, 1.3) * draw.normal(fleet, 2)

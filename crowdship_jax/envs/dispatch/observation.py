@@ -24,6 +24,22 @@ from crowdship_jax.search.rules import is_on_board
 
 MEMORY = 90.0  # minutes in which the weight of a past request falls by e
 LONGEST = 240.0  # minutes; anything longer looks the same
+# fmt: off
+DAY_FEATURES = (
+    "backlog", "inflow", "coming_shifts", "walk_ins", "rush", "fleet_size", "idle_share",
+    "backups", "handling", "refusals",
+)
+REQUEST_FEATURES = (
+    "spare", "urgency", "unready", "length", "weight", "backup_cost", "planned", "on_board",
+    "partners", "past_partners", "pickup_demand", "delivery_demand",
+    "few_carriers", "few_carriers_later", "carriers_near",
+)
+COURIER_FEATURES = ("shift_left", "leaving", "idle", "stops", "bag", "load", "busy", "demand")
+ROUTE_FEATURES = (
+    *COURIER_FEATURES, "slack", "pressed", "shift_after", "early", "waiting", "next_leg",
+    "fetches", "detour", "gain_of_moving",
+)
+# fmt: on
 
 
 class Observation(NamedTuple):

@@ -26,7 +26,8 @@ from crowdship_jax.search.rounds import Burst, Chain, best_routes, run_burst, st
 from crowdship_jax.search.tactic import Tactic
 
 TEMPERATURES = (0.2, 0.08, 0.03)  # in the pay for a mean direct ride; a burst of rounds each
-TACTIC = Tactic(strings=3.0, string_length=5.0, breadth=12.0, impatience=0.05, exchange=0.3)
+TACTIC = Tactic(string_length=8.0, scatter=0.9, blink=0.01, breadth=12.0, exchange=0.6)
+EAGER_SHARE = 0.7  # high, since requests at a low price pay for a ride only together
 BROKEN_PROMISE = 10.0  # times its backup cost, to drop a request when the backup would be late
 
 
@@ -60,6 +61,7 @@ def replan(
             temperature=unit_cost * jnp.array([0, *TEMPERATURES], jnp.float32)[stage],
             rounds=jnp.where(stage == 0, NEVER, share) * (layout.num_requests > 0),
             work=jnp.float32(np.inf),
+            eager_share=jnp.float32(EAGER_SHARE),
         )
         return run_burst(layout, chain, burst), None
 
