@@ -8,14 +8,13 @@ DEMO := results/demo
 
 demo: $(VENV)/installed
 	rm -rf $(DEMO)
-	$(BIN)/crowdship train --config quick --out $(DEMO)/run
+	$(BIN)/crowdship train --config dispatch_quick --out $(DEMO)/run
 	$(BIN)/crowdship plot $(DEMO)/run --out $(DEMO)/training.png
-	$(BIN)/crowdship solve crowdship_jax/examples/medium/*.json --method paper \
-		--policy $(DEMO)/run/policy.safetensors --out $(DEMO)/paper
-	$(BIN)/crowdship solve crowdship_jax/examples/medium/*.json --out $(DEMO)/search
+	$(BIN)/crowdship simulate crowdship_jax/examples/live/parcels.json --compare \
+		--policy $(DEMO)/run/policy.safetensors --out $(DEMO)/log.json --plot $(DEMO)/log.png
 	$(BIN)/crowdship solve crowdship_jax/examples/amsterdam \
 		--out $(DEMO)/manifest.csv --plot $(DEMO)/plan.png
-	@echo "The results are in $(DEMO): begin with plan.png, manifest.csv and training.png."
+	@echo "The results are in $(DEMO): begin with training.png, log.png and plan.png."
 
 test: $(VENV)/installed
 	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder

@@ -14,6 +14,8 @@ from crowdship_jax.errors import CrowdshipError
 
 CHECKOUT = Path(__file__).resolve().parents[1]
 ON_ONE_CORE = {
+    "dispatch": "dispatch:costs",
+    "dispatch-speed": "dispatch:speed",
     "race": "race:run",
     "gaps": "quality:gaps",
     "policies": "quality:policies",
@@ -21,8 +23,11 @@ ON_ONE_CORE = {
     "largest-day": "scale:largest_day",
 }
 BENCHMARKS = ON_ONE_CORE | {
+    "tune-fixed": "hand_rule:tune",
     "start-up": "scale:start_up",
     "batches": "scale:batches",
+    "reading": "reading:growth",
+    "refusals": "reading:refusals",
     "environment": "environment:run",
     "training": "training:run",
 }
@@ -50,6 +55,7 @@ def main() -> int:
         help="for the picture and the peers' results, which are reused",
     )
     parser.add_argument("--problems", type=int, metavar="N", help="so many of each set")
+    parser.add_argument("--policy", type=Path, help="for live days, in place of the shipped one")
     args = parser.parse_args()
     names = list(BENCHMARKS) if "all" in args.names else args.names
     if len(names) > 1:
@@ -58,6 +64,7 @@ def main() -> int:
             "--out",
             str(args.out),
             *["--problems", str(args.problems)] * bool(args.problems),
+            *["--policy", str(args.policy)] * bool(args.policy),
         ]
         return max(subprocess.call([sys.executable, __file__, name, *options]) for name in names)
     [name] = names
@@ -70,7 +77,7 @@ def main() -> int:
     print(f"\n## {name}", flush=True)
     run = pkgutil.resolve_name(f"crowdship_jax.benchmarks.{BENCHMARKS[name]}")
     supplies = {
-        "bench": lambda: Bench(args.out, CHECKOUT / "data", args.problems),
+        "bench": lambda: Bench(args.out, CHECKOUT / "data", args.problems, args.policy),
         "oracle": plain_python_environment,
     }
     wanted = inspect.signature(run).parameters

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import resource
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import jax
+import numpy as np
+from scipy import stats
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import read
@@ -24,6 +27,7 @@ from crowdship_jax.solving.padding import to_problem
 SETS = {
     "medium": "medium/*.json",
     "large": "large/*.json",
+    "parcels": "days/parcels_*.json",
     "paper": "paper/*.xlsx",
     "li_lim": "li_lim/*.txt",
     "grubhub252": "grubhub/0o50t100s1p100",
@@ -41,6 +45,7 @@ class Bench:
     out: Path
     own_data: Path  # the project's data/ folder
     most: int | None = None  # problems of a set
+    policy: Path | None = None  # for live days, in place of the shipped one
 
     def problems(self, name: str) -> list[Problem]:
         for folder in self.own_data, Path(os.environ.get("CROWDSHIP_DATA") or self.own_data):
@@ -82,6 +87,16 @@ def generated(generator: Callable[[jax.Array], Instance], seed: int, count: int)
     draw = jax.jit(generator)
     keys = jax.random.split(jax.random.key(seed), count)
     return [to_problem(jax.device_get(draw(key))) for key in keys]
+
+
+def interval(differences: np.ndarray) -> str:
+    """The mean of percentages, and its 95% interval."""
+    half = stats.t.ppf(0.975, len(differences) - 1) * stats.sem(differences)
+    return f"{differences.mean():+.2f}% ± {half:.2f}"
+
+
+def peak_gb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

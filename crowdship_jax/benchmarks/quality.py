@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy import stats
 
-from crowdship_jax.benchmarks.common import Bench, generated, print_table, timed_solve
+from crowdship_jax.benchmarks.common import Bench, generated, interval, print_table, timed_solve
 from crowdship_jax.envs.search import MixedGenerator
 from crowdship_jax.model.problem import Problem
 
@@ -48,7 +47,7 @@ def policies(bench: Bench) -> None:
         groups[f"Grubhub {day.num_requests}, {limit} s"] = _compare(
             [day] * (bench.most or seeds), limit
         )
-    rows = [[name, str(len(runs)), *map(_interval, runs.T)] for name, runs in groups.items()]
+    rows = [[name, str(len(runs)), *map(interval, runs.T)] for name, runs in groups.items()]
     print_table(["Problems", "Pairs", "Learned against fixed", "Learned against random"], rows)
 
 
@@ -64,8 +63,3 @@ def _compare(problems: list[Problem], limit: float) -> np.ndarray:
         ]
     )
     return 100 * np.log(costs[:, :1] / costs[:, 1:])
-
-
-def _interval(differences: np.ndarray) -> str:
-    half = stats.t.ppf(0.975, len(differences) - 1) * stats.sem(differences)
-    return f"{differences.mean():+.2f}% ± {half:.2f}"

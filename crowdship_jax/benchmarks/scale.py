@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import multiprocessing
 import os
-import resource
 import statistics
 import subprocess
 import sys
@@ -14,7 +13,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any
 
-from crowdship_jax.benchmarks.common import Bench, generated, print_table, timed_solve
+from crowdship_jax.benchmarks.common import Bench, generated, peak_gb, print_table, timed_solve
 from crowdship_jax.routing.generator import Generator
 from crowdship_jax.solving.api import solve, solve_batch
 
@@ -49,7 +48,7 @@ def largest_day(bench: Bench) -> None:
             plan, seconds = timed_solve(day, time_limit=limit)
             rows.append([f"limit {limit} s", f"{seconds:.3f}", f"{plan.cost:.0f}"])
         print_table(["Grubhub, 3,213 orders", "Seconds", "Cost"], rows)
-        print(f"Peak memory: {_peak_gb():.2f} GB")
+        print(f"Peak memory: {peak_gb():.2f} GB")
 
 
 def start_up(bench: Bench) -> None:
@@ -86,7 +85,7 @@ def _solve_set(count: int) -> tuple[float, float]:
     solve_batch(problems, rounds=0)
     started = time.perf_counter()
     solve_batch(problems, rounds=BATCH_ROUNDS)
-    return time.perf_counter() - started, _peak_gb()
+    return time.perf_counter() - started, peak_gb()
 
 
 def _in_fresh_process(cores: list[int], function: Callable[..., Any], *arguments: Any) -> Any:
@@ -94,7 +93,3 @@ def _in_fresh_process(cores: list[int], function: Callable[..., Any], *arguments
     context = multiprocessing.get_context("forkserver")
     with ProcessPoolExecutor(1, context, os.sched_setaffinity, (0, cores)) as fresh:
         return fresh.submit(function, *arguments).result()
-
-
-def _peak_gb() -> float:
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9

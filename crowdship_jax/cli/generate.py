@@ -26,8 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--example",
-        choices=["amsterdam", "medium"],
-        help="amsterdam: CSV sheets with lat/lon and clock times; medium: three of 50 × 22",
+        choices=["amsterdam", "medium", "live"],
+        help="amsterdam: CSV sheets with lat/lon and clock times; medium: three of 50 × 22; "
+        "live: 240 parcels that arrive over a day",
     )
     parser.add_argument("--requests", type=positive_int, default=50, metavar="N", help="(50)")
     parser.add_argument("--couriers", type=positive_int, default=22, metavar="N", help="(22)")
