@@ -11,9 +11,11 @@ import pytest
 PACKAGE = "crowdship_jax"
 LAYERS = [  # from the top down; the parts of one layer may import each other, one way
     "__init__ __main__ checker",  # these only pass names on
-    "cli service benchmarks experiments",
+    "cli benchmarks experiments",
+    "service",
     "live",
     "formats plots roads",
+    "page",
     "solving",
     "plan",
     "training",
