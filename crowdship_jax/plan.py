@@ -69,7 +69,7 @@ def make_plan(
     visits = np.bincount(np.fromiter(chain.from_iterable(kept), int), minlength=2 * count)
     if np.isinf(costs).any() or visits.max(initial=0) > 1:
         raise checker.BrokenPlan(checker.violations(problem, kept, log=log))
-    unserved = np.flatnonzero(visits[count:] == 0)
+    unserved = np.flatnonzero(visits[:count] + visits[count:] == 0)
     return Plan(
         problem=problem,
         routes=kept,

@@ -2,30 +2,38 @@
 
 import math
 import random
-from itertools import permutations
-from typing import NamedTuple
 
-from crowdship_jax.formats.problems.json_file import from_dict, to_dict
+from crowdship_jax.formats.faults import held_warnings
+from crowdship_jax.formats.problems.json_file import from_dict
 from crowdship_jax.model.bags import bag_routes
+from tests.fleets import FLEET_RULES, add_fleet_rules
+from tests.oracle import SLACK, Oracle, brute_force
 
+__all__ = ["SLACK", "Oracle", "brute_force"]
 METRICS = ("euclidean", "manhattan", "haversine", "matrix")
 RULES = ("placed", "courier", "on_board", "target")
-SLACK = 1e-6
+ALL_RULES = (*RULES, *FLEET_RULES)
 
 
 def random_problem(seed, requests, couriers, metric=None, rules=False):
     """Without `metric`, consecutive seeds take the four metrics in turn.
 
-    `rules` adds optional ones to the same problem: all of RULES if True, or else those named.
+    `rules` adds optional ones to the same problem: all of RULES if True, or else those named,
+    such as ALL_RULES. Profiles and the costs of legs come only with a matrix.
     """
     data = random_problem_dict(seed, requests, couriers, metric, rules)
-    return from_dict(data, name=f"random{seed}")
+    with held_warnings():  # such as for an amount that happens to have no limit
+        return from_dict(data, name=f"random{seed}")
 
 
 def random_problem_dict(seed, requests, couriers, metric=None, rules=False):
+    if rules in (["profile"], ["leg_costs"]):  # asked for alone, they bring their matrix
+        metric = "matrix"
     data = _basic_problem(seed, requests, couriers, metric)
     if rules and couriers:
         _add_rules(data, random.Random(f"rules {seed}"), RULES if rules is True else rules)
+        if rules is not True and set(rules) & set(FLEET_RULES):
+            add_fleet_rules(data, random.Random(f"fleet {seed}"), rules)
     return data
 
 
@@ -141,157 +149,12 @@ def _basic_problem(seed, requests, couriers, metric):
     return data | {"backup": vehicle | sometimes(0.6, pay=between(0.3, 1.5), service=between(0, 3))}
 
 
-class State(NamedTuple):
-    place: object
-    now: float
-    cost: float
-    cargo: frozenset
-    late: float  # minutes, of the parcels that were on board from the start
-
-
-class Oracle:
-    """The cost model in plain Python, on the problem file's content alone."""
-
-    def __init__(self, problem):
-        self.data = to_dict(problem)
-        self.requests, self.couriers = self.data["requests"], self.data["couriers"]
-        self.stops = [one.get(kind) for kind in ("pickup", "delivery") for one in self.requests]
-        self.bags = {courier["id"]: frozenset() for courier in self.couriers}
-        for index, request in enumerate(self.requests):
-            if request.get("on_board"):
-                self.bags[request["courier"]] |= {index}
-        self.allowed = {courier["id"]: self._least_lateness(courier) for courier in self.couriers}
-
-    def minutes(self, vehicle, a, b):
-        metric = self.data["metric"]
-        if metric == "matrix":
-            return math.inf if self.data["minutes"][a][b] is None else self.data["minutes"][a][b]
-        if metric == "haversine":
-            radius = 6371.0088 if self.data["unit"] == "km" else 3958.7613
-            distance = 2 * radius * math.asin(math.dist(_on_sphere(*a), _on_sphere(*b)) / 2)
-        elif metric == "manhattan":
-            distance = abs(a[0] - b[0]) + abs(a[1] - b[1])
-        else:
-            distance = math.dist(a, b)
-        return 60 * distance / vehicle["speed"]
-
-    def backup_cost(self, index):
-        request = self.requests[index]
-        if request.get("on_board"):
-            return 0.0
-        if "backup_cost" in request:
-            return request["backup_cost"]
-        van = self.data["backup"]
-        tour = [van["depot"], request["pickup"]["at"], request["delivery"]["at"], van["depot"]]
-        trip = sum(self.minutes(van, tour[leg], tour[leg + 1]) for leg in range(3))
-        return van["pay"] * (trip + van["service"])
-
-    def _least_lateness(self, courier):
-        """Of the courier's bag and shift together, from every order; 0 without a bag."""
-
-        def lateness(order):
-            place, now, late = courier["origin"], courier["start"], 0.0
-            for index in order:
-                stop, placed = self.requests[index]["delivery"], self.requests[index].get("placed")
-                now += self.minutes(courier, place, stop["at"])
-                now = max(now, stop["earliest"], placed or -math.inf) + stop["service"]
-                place, late = stop["at"], late + max(0, now - stop.get("latest", now))
-            now += self._ride_home(courier, place)
-            return late + max(0, now - courier.get("end", now)) if now < math.inf else now
-
-        bag = self.bags[courier["id"]]
-        return min(map(lateness, permutations(bag))) if bag else 0.0
-
-    def _ride_home(self, courier, place):
-        if "destination" not in courier:
-            return 0
-        return self.minutes(courier, place, courier["destination"])
-
-    def _begin(self, courier):
-        return State(courier["origin"], courier["start"], 0.0, self.bags[courier["id"]], 0.0)
-
-    def _visit(self, courier, state, node):
-        """The state after one more stop; None if it breaks a rule."""
-        index = node % len(self.requests)
-        stop, request, name = self.stops[node], self.requests[index], courier["id"]
-        in_bag = index in self.bags[name]
-        is_allowed = request.get("courier", name) == name and name not in request.get(
-            "refused_by", ()
-        )
-        if stop is None or (index in state.cargo) == (node == index) or not (in_bag or is_allowed):
-            return None
-        ride = self.minutes(courier, state.place, stop["at"])
-        now = max(state.now + ride, stop["earliest"], request.get("placed", -math.inf))
-        now += stop["service"]
-        cargo = state.cargo ^ {index}
-        load = sum(self.requests[one]["weight"] for one in cargo)
-        if ride == math.inf or load > courier.get("capacity", load) + SLACK:
-            return None
-        late = max(0, now - stop.get("latest", now))
-        if late > SLACK and not (in_bag and self.allowed[name] > SLACK):
-            return None
-        cost = courier["pay"] * (ride + stop["service"])
-        cost += stop.get("late_cost", 0) * max(0, now - stop.get("target", now))
-        return State(stop["at"], now, state.cost + cost, cargo, state.late + late * in_bag)
-
-    def _finish(self, courier, state):
-        home = self._ride_home(courier, state.place)
-        if state.cargo or home == math.inf:
-            return math.inf
-        late = state.late + max(0, state.now + home - courier.get("end", math.inf))
-        if late > self.allowed[courier["id"]] + SLACK:
-            return math.inf
-        return courier["fixed_cost"] + state.cost + courier["pay"] * home
-
-    def route_cost(self, index, stops):
-        """inf if the route breaks a rule."""
-        courier = self.couriers[index]
-        if not len(stops) and not self.bags[courier["id"]]:
-            return 0.0
-        state = self._begin(courier) if len(set(stops)) == len(stops) else None
-        for node in stops:
-            state = state and self._visit(courier, state, node)
-        return self._finish(courier, state) if state else math.inf
-
-    def cheapest_routes(self, courier):
-        """The least cost for each set of requests that the courier can serve."""
-        count, bag = len(self.requests), self.bags[courier["id"]]
-        cheapest = {} if bag else {frozenset(): 0.0}
-        pending = [(self._begin(courier), bag)]
-        while pending:
-            state, taken = pending.pop()
-            if (cost := self._finish(courier, state)) < cheapest.get(taken, math.inf):
-                cheapest[taken] = cost
-            for node in [*set(range(count)) - taken, *(count + one for one in state.cargo)]:
-                if after := self._visit(courier, state, node):
-                    pending.append((after, taken | {node % count}))
-        return cheapest
-
-
-def _on_sphere(lon, lat):
-    lon, lat = math.radians(lon), math.radians(lat)
-    return math.cos(lat) * math.cos(lon), math.cos(lat) * math.sin(lon), math.sin(lat)
-
-
-def brute_force(problem):
-    """The least total cost, from every order of stops: for up to about five requests."""
-    oracle = Oracle(problem)
-    fleet = [oracle.cheapest_routes(courier) for courier in oracle.couriers]
-
-    def least(courier, left):
-        if courier == len(fleet):
-            return sum(oracle.backup_cost(request) for request in left)
-        options = fleet[courier].items()
-        return min(
-            cost + least(courier + 1, left - taken) for taken, cost in options if taken <= left
-        )
-
-    return least(0, frozenset(range(problem.num_requests)))
-
-
-def insertions(stops, request, count):
-    """Every way to put a request into a route."""
+def insertions(stops, request, count, only=None):
+    """Every way to put a request into a route; `only` is its stop if it has but one."""
     for first in range(len(stops) + 1):
+        if only is not None:
+            yield [*stops[:first], only, *stops[first:]]
+            continue
         for second in range(first, len(stops) + 1):
             yield [*stops[:first], request, *stops[first:second], request + count, *stops[second:]]
 
@@ -300,12 +163,12 @@ def greedy_routes(problem, requests=None):
     """Feasible routes: each request in turn goes where it adds least, if it fits anywhere."""
     oracle, routes = Oracle(problem), bag_routes(problem)
     for request in range(problem.num_requests) if requests is None else requests:
-        if oracle.stops[request] is None:
+        if oracle.requests[request].get("on_board"):
             continue
         options = [
             (oracle.route_cost(courier, tried) - oracle.route_cost(courier, stops), courier, tried)
             for courier, stops in enumerate(routes)
-            for tried in insertions(stops, request, problem.num_requests)
+            for tried in insertions(stops, request, problem.num_requests, oracle.only_stop(request))
         ]
         added, courier, stops = min(options, default=(math.inf, 0, []))
         if added < math.inf:

@@ -26,6 +26,18 @@ class InputWarning(UserWarning):
     """The input was read, but may not mean what its author thinks."""
 
 
+class FaultyInput(CrowdshipError):
+    """`found` is where and what, fault by fault. In a sheet, where is a `Spot`."""
+
+    def __init__(self, message: str, found: Iterable[tuple[str, str]] = ()) -> None:
+        super().__init__(message)
+        self.found = tuple(found)
+
+
+def with_remedy(error: CrowdshipError, sentence: str) -> CrowdshipError:
+    return FaultyInput(f"{error}\n{sentence}", getattr(error, "found", ()))
+
+
 def warn(message: str) -> None:
     if (held := _held.get()) is None:
         warnings.warn(message, InputWarning, stacklevel=2)
@@ -90,7 +102,7 @@ class Faults:
         if len(lines) > 1:
             lines.insert(0, f"{len(self.found)} faults:")
         if lines:
-            raise CrowdshipError("\n  ".join(lines))
+            raise FaultyInput("\n  ".join(lines), self.found)
 
 
 def _row_of(where: str) -> str:

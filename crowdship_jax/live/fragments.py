@@ -12,6 +12,7 @@ from crowdship_jax.formats.cells.words import split_list
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.json_file import clock_text
 from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.tables import tables_of
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.live.board import Board
 from crowdship_jax.model.fields import NEVER
@@ -79,4 +80,4 @@ def _read(board: Board, requests: list[Any], couriers: list[Any], locate: Any) -
     data = {"metric": frame.metric, "unit": frame.unit, "requests": requests, "couriers": couriers}
     if frame.clock.form != "minutes":
         data["clock"] = clock_text(frame.clock)
-    return build_problem(data, Faults(locate), Options(), known_minutes=frame.minutes)
+    return build_problem(data, Faults(locate), Options(), known_tables=tables_of(frame))

@@ -14,22 +14,24 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.model.fleet_rules import CAPACITY, FITNESS, ROUTE_LIMITS
 from crowdship_jax.model.log import StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.rule import Breach, Rule
 from crowdship_jax.model.timetable import Timetable, timetables
 
 SMALL_BAG = 5  # parcels; all orders are always tried
 # Work is counted in stops driven, never in seconds, so that `check` finds the same order.
 WORK_FOR_ONE, WORK_FOR_ALL = 400_000, 4_000_000  # the first covers all orders of 8 parcels
 WORK_AT_ONCE = 20_000
-NO_ROAD = 1e15  # the lateness that a missing road counts as
+NO_ROAD = 1e15  # the lateness that a missing road counts as, or any other rule that must hold
 
 
 @dataclass(frozen=True, eq=False)
 class Bags:
     routes: tuple[tuple[int, ...], ...]  # [courier] deliveries, in the least late order found
     lateness: np.ndarray  # [courier] of that order; 0 if it is on time
-    latest: np.ndarray  # [stop] the problem's, relaxed to what that order needs
+    latest: np.ndarray  # [stop] the problem's and any `max_ride`, relaxed to what that order needs
     end: np.ndarray  # [courier] likewise
 
 
@@ -63,7 +65,7 @@ def assume_on_time(problem: Problem, routes: StopLists) -> None:
     """For a caller who holds feasible `routes`: they prove that no bag has to be late."""
     is_parcel = [False] * problem.num_requests + problem.values("on_board").tolist()
     orders = tuple(tuple(stop for stop in stops if is_parcel[stop]) for stops in routes)
-    _known[problem] = Bags(orders, np.zeros(len(routes)), problem.latest, problem.end)
+    _known[problem] = Bags(orders, np.zeros(len(routes)), _deadlines(problem), problem.end)
 
 
 def plan_from(problem: Problem, routes: StopLists) -> None:
@@ -98,13 +100,38 @@ def _plan_bags(
         )
         for courier in np.flatnonzero(load > problem.capacity + TOLERANCE).tolist()
     ]
-    no_way = "no order of the parcels on board was found that has a road for every leg. Add one."
-    faults += [(courier, no_way) for courier in np.flatnonzero(bags.lateness >= NO_ROAD).tolist()]
-    return bags, faults
+    stuck = set(np.flatnonzero(bags.lateness >= NO_ROAD).tolist()) - dict(faults).keys()
+    return bags, faults + [(one, _why_stuck(problem, one, routes[one])) for one in sorted(stuck)]
+
+
+def _why_stuck(problem: Problem, courier: int, stops: list[int]) -> str:
+    table = Timetable(problem, [stops], [courier])
+    for rule in _firm_rules(problem):
+        excess = rule.excess(problem, table)[0]
+        if rule.sentence and excess.max() > TOLERANCE:
+            breach = Breach(problem, table, (0, int(excess.argmax())), float(excess.max()))
+            return f"with the parcels on board alone, the courier {rule.sentence(breach)}."
+    return "no order of the parcels on board was found that has a road for every leg. Add one."
+
+
+def _firm_rules(problem: Problem) -> list[Rule]:
+    rules = [rule for rule in (*FITNESS, *ROUTE_LIMITS) if rule.applies(problem.features)]
+    return rules + [CAPACITY] * ("returns" in problem.features)
+
+
+def _deadlines(problem: Problem) -> np.ndarray:
+    """[stop] The ride of a parcel on board counts from its courier's start."""
+    latest = problem.latest.copy()
+    if "max_ride" in problem.features:
+        parcels = np.flatnonzero(problem.values("on_board"))
+        ends = problem.start[problem.values("courier")[parcels]]
+        ends += problem.values("max_ride")[parcels]
+        np.minimum.at(latest, parcels + problem.num_requests, ends)
+    return latest
 
 
 def _driven(problem: Problem, routes: list[list[int]]) -> Bags:
-    lateness, latest, end = np.zeros(len(routes)), problem.latest.copy(), problem.end.copy()
+    lateness, latest, end = np.zeros(len(routes)), _deadlines(problem), problem.end.copy()
     used = [courier for courier, stops in enumerate(routes) if stops]
     for rows, table in timetables(problem, routes, np.arange(len(routes)), used):
         lateness[rows] = _lateness(table)
@@ -115,6 +142,8 @@ def _driven(problem: Problem, routes: list[list[int]]) -> Bags:
 
 def _lateness(table: Timetable) -> np.ndarray:
     total = table.lateness.sum(1) + NO_ROAD * np.isinf(table.ride).sum(1)
+    for rule in _firm_rules(table.problem):
+        total += NO_ROAD * (rule.excess(table.problem, table) > TOLERANCE).any(1)
     return np.where(total > TOLERANCE, total, 0)
 
 
@@ -186,7 +215,7 @@ def _nearest_first(problem: Problem, courier: int, stops: list[int]) -> list[int
     left, places, order = list(stops), problem.places[stops], []
     at = problem.places[problem.origin(courier)]
     while left:
-        nearest = int(problem.between(at, places[: len(left)]).argmin())
+        nearest = int(problem.between(at, places[: len(left)], courier).argmin())
         at = places[nearest].copy()
         order.append(left[nearest])
         left[nearest], places[nearest] = left[-1], places[len(left) - 1]

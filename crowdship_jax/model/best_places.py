@@ -2,12 +2,13 @@
 
 Places are screened by conditions that every feasible insertion meets, which also give a lower bound
 on its cost. The rules themselves then judge the most promising. Nothing assumes the triangle
-inequality: a new stop may be a shortcut.
+inequality: a new stop may be a shortcut. Screening leaves out set-up, breaks and the gaps between
+windows, since a route without them is never later or dearer.
 """
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,12 +18,18 @@ from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.checker import route_costs
 from crowdship_jax.model.log import StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
-from crowdship_jax.model.timetable import Timetable, timetables
+from crowdship_jax.model.timetable import STOP_BY_STOP, Timetable, timetables
 
 MARGIN = 2 * TOLERANCE  # screening must let through all that the rules accept
 ENDLESS = 1e200  # a limit that a ride without a road still misses
 # Work is counted in places screened for one request.
 WORK_OF_A_STOP, WORK_OF_A_CALL = 2, 3_000  # for judging routes by the rules
+SLOW_DRIVING = 8  # times the work, where routes are driven stop by stop
+UNSCREENED = frozenset({"setup", "windows", "breaks"})
+
+
+def slowness(problem: Problem) -> int:
+    return SLOW_DRIVING if problem.features & STOP_BY_STOP else 1
 
 
 @dataclass
@@ -72,10 +79,15 @@ class BestPlaces:
         """Only the feasible routes of `couriers` are tried."""
         self.problem, self.routes = problem, routes
         self.costs = np.zeros(problem.num_couriers)
-        parts = []
+        parts, relaxed = [], problem
+        if problem.features & UNSCREENED:
+            kept = {key: one for key, one in problem.rule_values.items() if key not in UNSCREENED}
+            relaxed = replace(problem, rule_values=kept)
         for rows, table in timetables(problem, routes, np.arange(len(routes)), couriers):
             self.costs[rows] = rules.prices(problem, table) * (table.lengths > 0)
-            parts.append(_legs(problem, table))
+            if relaxed is not problem:
+                table = Timetable(relaxed, [routes[row] for row in rows], rows)
+            parts.append(_legs(problem, table, self.costs[rows]))
         self.legs = _Legs(*map(np.concatenate, zip(*parts, strict=True)))
 
     def added_costs(self, requests: np.ndarray, effort: Effort) -> tuple[np.ndarray, np.ndarray]:
@@ -161,16 +173,21 @@ class BestPlaces:
         """What each adds with its stops on these legs; None if that is too much work."""
         couriers, tried = legs.courier[first].tolist(), []
         stops = sum(len(self.routes[courier]) + 3 for courier in couriers)
-        if not effort.spend(WORK_OF_A_STOP * stops + WORK_OF_A_CALL, share):
+        if not effort.spend(
+            WORK_OF_A_STOP * slowness(self.problem) * stops + WORK_OF_A_CALL, share
+        ):
             return None
         places = requests.tolist(), legs.position[first].tolist(), legs.position[second].tolist()
         for courier, request, here, there in zip(couriers, *places, strict=True):
             route, delivery = self.routes[courier], request + self.problem.num_requests
             tried.append([*route[:here], request, *route[here:there], delivery, *route[there:]])
+        if "one_stop" in self.problem.features:
+            has_stop = self.problem.has_stop.tolist()
+            tried = [[stop for stop in route if has_stop[stop]] for route in tried]
         return route_costs(self.problem, tried, couriers) - self.costs[couriers]
 
 
-def _legs(problem: Problem, table: Timetable) -> _Legs:
+def _legs(problem: Problem, table: Timetable, costs: np.ndarray) -> _Legs:
     is_leg, courier = table.is_visit | table.is_end, table.couriers[:, None]
     latest = table.at_stops(problem.latest, problem.end[courier])
     if "on_board" in problem.features:
@@ -178,7 +195,10 @@ def _legs(problem: Problem, table: Timetable) -> _Legs:
     busy = (table.ride + table.service).cumsum(1)
     room = np.minimum.accumulate((np.minimum(latest, ENDLESS) - busy)[:, ::-1], 1)[:, ::-1]
     waits = table.departure - table.service - table.arrival
-    opening = np.where(table.lengths == 0, problem.fixed_cost[table.couriers], 0)
+    least_cost = rules.wages(problem, table)
+    if "pay_per_request" in problem.features:
+        requests = table.firsts_and_lasts[0].sum(1) + 1
+        least_cost += problem.values("pay_per_request")[table.couriers] * requests
     columns = _Legs(
         courier=courier,
         position=np.arange(is_leg.shape[1]),
@@ -187,11 +207,11 @@ def _legs(problem: Problem, table: Timetable) -> _Legs:
         leaves=table.leave,
         arrives=table.arrival,
         waited=waits.cumsum(1) - waits,
-        load=table.carried(problem.weight)[:, :-1],
+        load=table.weights[:, :-1],
         ride=table.ride,
         arrive_by=room + busy - table.service,
         shortcut=table.ride.max(1, keepdims=True) * (not problem.travel.has_coordinates),
-        least_change=(opening - rules.charges(problem, table))[:, None],
+        least_change=(least_cost - costs)[:, None],
     )
     return _Legs(*(np.broadcast_to(values, is_leg.shape)[is_leg] for values in columns))
 
@@ -203,6 +223,10 @@ def _screen(problem: Problem, legs: _Legs, requests: np.ndarray) -> _Screened:
     sources, targets = index.reshape(2, -1)
 
     def rides(stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        if "profile" in problem.features:
+            ends = (legs.source, stop), (stop, legs.target)
+            there, onward = (problem.distance(*leg, legs.courier) * pace for leg in ends)
+            return there, onward
         away = problem.distance(stop, nodes)
         towards = away if problem.travel.has_coordinates else problem.distance(nodes, stop)
         return towards.take(sources, 1) * pace, away.take(targets, 1) * pace
@@ -215,14 +239,15 @@ def _screen(problem: Problem, legs: _Legs, requests: np.ndarray) -> _Screened:
             return np.where(fits, pay * minutes + fixed, np.inf)
 
     (to_pickup, from_pickup), (to_delivery, from_delivery) = rides(pickup), rides(delivery)
-    direct = problem.distance(pickup, delivery) * pace
+    has_both = problem.has_stop[pickup] & problem.has_stop[delivery]
+    direct = np.where(has_both, problem.distance(pickup, delivery, legs.courier), 0) * pace
     pickup_detour = to_pickup + from_pickup - legs.ride
     delivery_detour = to_delivery + from_delivery - legs.ride
-    paid_service = (problem.service[pickup] + problem.service[delivery]) * problem.pays_service
-    fixed = legs.least_change + pay * paid_service
+    service = problem.service[pickup] + problem.service[delivery]
+    fixed = legs.least_change + problem.service_pay[legs.courier] * service
 
     has_space = legs.load + problem.weight[pickup] <= problem.capacity[legs.courier] + MARGIN
-    if "courier" in problem.features:
+    if problem.features & {"courier", "skills"}:
         has_space &= rules.may_carry(problem, pickup, legs.courier)
     picked = np.maximum(legs.leaves + to_pickup, problem.earliest[pickup]) + problem.service[pickup]
     can_pick = has_space & (picked <= np.minimum(problem.latest[pickup], ENDLESS) + MARGIN)
@@ -232,7 +257,7 @@ def _screen(problem: Problem, legs: _Legs, requests: np.ndarray) -> _Screened:
     fit_together = can_pick & can_deliver & (picked + direct <= begin_by)
 
     back_on_route, room = picked + from_pickup, begin_by - to_delivery - legs.leaves
-    can_pick &= back_on_route <= legs.arrive_by + saving(delivery, delivery_detour)
+    can_pick &= has_both & (back_on_route <= legs.arrive_by + saving(delivery, delivery_detour))
     can_deliver &= room >= -saving(pickup, pickup_detour)
     return _Screened(
         both=cost(fit_together, to_pickup + direct + from_delivery - legs.ride, fixed),

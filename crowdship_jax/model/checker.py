@@ -13,6 +13,7 @@ from crowdship_jax.model import rules
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.log import Log, StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.rule import Breach
 from crowdship_jax.model.timetable import Timetable, timetables
 
 
@@ -55,7 +56,7 @@ def violations(
                 continue
             excess = rule.excess(problem, table)
             for row, position in np.argwhere(excess > TOLERANCE).tolist():
-                breach = rules.Breach(problem, table, (row, position), float(excess[row, position]))
+                breach = Breach(problem, table, (row, position), float(excess[row, position]))
                 place = table.lengths[row] - 0.5 if rule.is_told_last else position
                 text = f"Courier {problem.courier_ids[breach.courier]} {rule.sentence(breach)}."
                 found.append((rows[row], place, rank, position, text))

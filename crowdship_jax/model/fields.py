@@ -12,6 +12,7 @@ from typing import Any
 
 NEVER = 1e9  # a limit or travel time from here on means "none"; the device holds it for inf
 NOBODY = -1
+TOLERANCE = 1e-6
 MILE = {"mi": 1.0, "km": 1.609344}
 STOP_TYPES = ("pickup", "delivery")
 DTYPES = {
@@ -21,7 +22,17 @@ DTYPES = {
     "flag": bool,
     "courier": int,  # a courier's place in the problem, or NOBODY
     "couriers": object,  # a tuple of those
+    "count": float,  # a whole number, or inf
+    "factor": float,  # above 0
+    "words": object,  # a tuple of text
+    "profile": object,  # the name of one, or ""
+    "amounts": object,  # `Amounts`
+    "windows": object,  # `Windows`, in the order of their openings
+    "breaks": object,  # a tuple of `breaks.Break`
 }
+
+Amounts = tuple[tuple[str, float], ...]
+Windows = tuple[tuple[float, float], ...]
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,7 @@ class Field:
     column: str = ""  # in a sheet, if not the key
     stops: tuple[str, ...] = STOP_TYPES  # those that the column of a stop's field fills
     stop_headings: str = ""  # that stand for it beside "pickup" or "delivery", besides the key
+    is_stated: bool = True  # or else it has no key or column, and follows from a file's shape
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "key", self.key or self.name)
@@ -52,7 +64,9 @@ class Field:
 
     def is_set(self, values: Any) -> Any:
         """Where an array of its values is not the default."""
-        return values.astype(bool) if DTYPES[self.kind] is object else values != self.default
+        if DTYPES[self.kind] is object:
+            return values.astype(bool)
+        return values == values if self.default is nan else values != self.default
 
 
 # The paper's model, with the defaults of its section 4.1.1. These are attributes of `Problem`.
@@ -97,6 +111,32 @@ OPTIONAL = (
           stops=("delivery",)),
     Field("late_cost", "stop", "number", 0, 0, "latenesscost latepenalty", "target",
           needs="target"),
+    Field("no_pickup", "request", "flag", False, 0, rule="one_stop", is_stated=False),
+    Field("no_delivery", "request", "flag", False, 0, rule="one_stop", is_stated=False),
+    Field("skills", "request", "words", (), None, "skill requiredskills requiredskill", "skills"),
+    Field("courier_skills", "courier", "words", (), None, "skill", key="skills"),
+    Field("amounts", "request", "amounts", (), None, rule="amounts"),
+    Field("capacities", "courier", "amounts", (), None, rule="amounts"),
+    Field("return_weight", "request", "number", 0, 0, rule="returns"),
+    Field("return_amounts", "request", "amounts", (), None, rule="returns"),
+    Field("max_ride", "request", "number", inf, NEVER, "maxridetime maxrideminutes", "max_ride"),
+    Field("windows", "stop", "windows", (), None, "timewindows slots", "windows",
+          stops=("delivery",), stop_headings="timewindows slots"),
+    Field("setup", "stop", "number", 0, 0, "setuptime setupminutes", "setup",
+          stop_headings="setuptime setupminutes"),
+    Field("setup_overruns", "stop", "flag", False, 0, rule="setup", needs="setup"),
+    Field("pay_per_request", "courier", "number", 0, 0, "payperorder payperdelivery payperparcel",
+          "pay_per_request"),
+    Field("pay_per_distance", "courier", "number", 0, 0, rule="pay_per_distance"),
+    Field("waiting_pay", "courier", "number", 0, 0, "waitpay", "waiting_pay"),
+    Field("service_pay", "courier", "number", nan, 0, rule="service_pay"),  # nan is as `pay`
+    Field("max_requests", "courier", "count", inf, NEVER, "maxorders maxparcels", "max_requests"),
+    Field("max_stops", "courier", "count", inf, NEVER, "maxtasks", "max_stops"),
+    Field("max_riding", "courier", "number", inf, NEVER, "maxtraveltime maxdriving", "max_riding"),
+    Field("max_distance", "courier", "number", inf, NEVER, rule="max_distance"),
+    Field("profile", "courier", "profile", "", None, rule="profile"),
+    Field("travel_factor", "courier", "factor", 1, None, rule="travel_factor"),
+    Field("breaks", "courier", "breaks", (), None, rule="breaks"),
 )
 # fmt: on
 FIELDS = {field.name: field for field in (*BASIC, *BACKUP, *OPTIONAL)}
@@ -104,4 +144,5 @@ DEFAULTS = {name: field.default for name, field in FIELDS.items()}
 
 
 def fields_of(owner: str) -> list[Field]:
-    return [field for field in FIELDS.values() if field.owner == owner]
+    """Those that a file states."""
+    return [field for field in FIELDS.values() if field.owner == owner and field.is_stated]

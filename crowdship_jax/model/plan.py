@@ -136,6 +136,8 @@ def delays(problem: Problem, visit: Visit) -> dict[str, float]:
     if visit.type == "move" or not problem.features:
         return {}
     found = {"minutes_late": visit.departure - float(problem.latest[visit.node])}
+    if "setup_overruns" in problem.rule_values and problem.values("setup_overruns")[visit.node]:
+        found["minutes_late"] -= visit.departure - visit.begin - float(problem.service[visit.node])
     if "target" in problem.features:
         target = float(problem.values("target")[visit.node])
         found["minutes_past_target"] = visit.departure - target

@@ -4,15 +4,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crowdship_jax.model import rules
-from crowdship_jax.model.best_places import WORK_OF_A_CALL, BestPlaces, Effort
-from crowdship_jax.model.fields import OPTIONAL, fields_of
+from crowdship_jax.model.best_places import WORK_OF_A_CALL, BestPlaces, Effort, slowness
+from crowdship_jax.model.fields import BASIC, OPTIONAL, fields_of
+from crowdship_jax.model.fleet_rules import CAPACITY
 from crowdship_jax.model.log import StopLists
 from crowdship_jax.model.problem import TOLERANCE, Problem
+from crowdship_jax.model.rule import Hopeless, Rule
 from crowdship_jax.model.timetable import Timetable
 
 # Work is counted as in best_places.py.
@@ -57,7 +59,7 @@ def seconds_needed(problem: Problem, num_unserved: int) -> float:
     if not num_unserved:
         return 0.0
     legs = 2 * (problem.num_requests - num_unserved) + problem.num_couriers
-    each = 2 * legs + WORK_OF_A_LONE_TRIP * problem.num_couriers
+    each = 2 * legs + WORK_OF_A_LONE_TRIP * slowness(problem) * problem.num_couriers
     each += 2 * WORK_OF_A_CALL * any(name in problem.features for name in rules.CHARGES)
     work = min(num_unserved * each, WORK_LIMIT) + 3 * WORK_OF_A_CALL + 10 * legs
     return SECONDS_OF_WORK * work + SECONDS_A_REQUEST * num_unserved
@@ -93,7 +95,7 @@ def _verdicts(
     strongest = problem.capacity.argmax(0, keepdims=True)
     is_heavy = problem.weight[requests] > problem.capacity[strongest] + TOLERANCE
     verdicts: dict[int, Verdict | None] = {
-        request: _hopeless(rules.CAPACITY, rules.Hopeless(problem, request, strongest, False))
+        request: _hopeless(CAPACITY, Hopeless(problem, request, strongest, False))
         for request in requests[is_heavy].tolist()
     }
     requests = requests[~is_heavy]
@@ -137,7 +139,7 @@ def _by_price(backup: float, at_least: float, at_most: float) -> Verdict | None:
     return "backup_cheaper", f"Adding it to a route costs {price}, and the backup {backup:.2f}."
 
 
-def _hopeless(rule: rules.Rule, case: rules.Hopeless) -> Verdict:
+def _hopeless(rule: Rule, case: Hopeless) -> Verdict:
     return rule.reason, rule.explanation(case) if rule.explanation else ""
 
 
@@ -148,7 +150,8 @@ class _LoneTrips:
         self.problem, self.effort = problem, effort
         self.couriers, self.counts = np.unique(kinds, return_counts=True)
         self.rules = [rule for rule in rules.rules_for(problem, rules.ALONE) if rule.reason]
-        self.counts_all = requests * len(self.couriers) * WORK_OF_A_LONE_TRIP <= WORK_LIMIT / 8
+        self.work = WORK_OF_A_LONE_TRIP * slowness(problem)
+        self.counts_all = requests * len(self.couriers) * self.work <= WORK_LIMIT / 8
 
     def verdicts(self, requests: np.ndarray) -> Iterator[tuple[int, Verdict]]:
         full = "could do it alone, but it fits in no route as planned."
@@ -168,9 +171,9 @@ class _LoneTrips:
                 yield request, ("couriers_full", f"{count} courier{'s' * (count > 1)} {full}")
                 continue
             stage = counts.index(0) - 1
-            carriers = counts[min(stage, self.rules.index(rules.CAPACITY) + 1)]
+            carriers = counts[min(stage, self.rules.index(CAPACITY) + 1)]
             left = self.couriers[able[stage, row]]
-            case = rules.Hopeless(self.problem, request, left, carriers < counts[0])
+            case = Hopeless(self.problem, request, left, carriers < counts[0])
             yield request, _hopeless(self.rules[stage], case)
 
     def _likely(self, requests: np.ndarray) -> np.ndarray:
@@ -185,9 +188,14 @@ class _LoneTrips:
 
     def _able(self, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray | None:
         """[1 + rule, request, courier] who is left at first, and after each rule in turn."""
-        if not self.effort.spend(WORK_OF_A_LONE_TRIP * couriers.size + WORK_OF_A_CALL):
+        if not self.effort.spend(self.work * couriers.size + WORK_OF_A_CALL):
             return None
-        trips = np.repeat(requests, couriers.shape[1])[:, None] + [0, self.problem.num_requests]
+        trips: Any = np.repeat(requests, couriers.shape[1])[:, None] + [
+            0,
+            self.problem.num_requests,
+        ]
+        if "one_stop" in self.problem.features:
+            trips = [self.problem.stops_of(request) for request in trips[:, 0].tolist()]
         table = Timetable(self.problem, trips, couriers.ravel())
         able = [np.ones(couriers.size, bool)]
         for rule in self.rules:
@@ -207,7 +215,8 @@ def _courier_kinds(problem: Problem) -> list[int]:
             named[mentioned] = mentioned
     ends = problem.places[problem.origin(couriers)], problem.places[problem.destination(couriers)]
     columns = [named, problem.has_destination, *np.column_stack(ends).T]
-    columns += [problem.values(field.name) for field in fields_of("courier")]
+    given = (f for f in fields_of("courier") if f in BASIC or f.name in problem.rule_values)
+    columns += [problem.values(field.name) for field in given]
     first: dict[tuple, int] = {}
     rows = zip(*(column.tolist() for column in columns), strict=True)
     return [first.setdefault(row, courier) for courier, row in enumerate(rows)]
@@ -219,5 +228,5 @@ def _backup_lateness(problem: Problem, pickups: np.ndarray) -> np.ndarray:
     approach, ride = problem.backup_legs[:2, pickups]
     collects = np.maximum(approach + np.minimum(ready, 0), ready)
     delivers = np.maximum(collects + ride, problem.earliest[deliveries]) + problem.backup.service
-    limits = problem.latest[[pickups, deliveries]]
+    limits = np.where(problem.has_stop, problem.latest, np.inf)[[pickups, deliveries]]
     return (np.where(limits < np.inf, [collects, delivers], 0) - limits).max(0)

@@ -7,81 +7,32 @@ so a new rule is one entry here. A new charge must not be negative.
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from functools import cache
 
 import numpy as np
 
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.fields import NOBODY
+from crowdship_jax.model.fleet_rules import CAPACITY, FITNESS, ROUTE_LIMITS, is_skilled
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.model.rule import Breach, Hopeless, Rule
 from crowdship_jax.model.timetable import Timetable
 
 LOG, ALONE = "log", "alone"  # occasions besides a problem's features
 
-
-@dataclass(frozen=True)
-class Breach:
-    """Where a route breaks a rule, with the words for it."""
-
-    problem: Problem
-    table: Timetable
-    at: tuple[int, int]  # route and position
-    excess: float
-
-    @property
-    def courier(self) -> int:
-        return int(self.table.couriers[self.at[0]])
-
-    @property
-    def node(self) -> int:
-        return int(self.table.nodes[self.at])
-
-    @property
-    def request(self) -> str:
-        return f"request {self.problem.request_id(self.node)}"
-
-    @property
-    def place(self) -> str:
-        if self.table.is_stop[self.at]:
-            return f"the {self.problem.stop_type(self.node)} of {self.request}"
-        return (
-            "the destination" if self.table.is_end[self.at] else f"visit {self.at[1] + 1}, a move,"
-        )
-
-    @property
-    def amount(self) -> str:
-        return f"{self.excess:.2f}" if self.excess >= 0.01 else f"{self.excess:.6f}"
-
-    def time(self, minutes: float) -> str:
-        return self.problem.clock.say(minutes)
-
-
-class Hopeless(NamedTuple):
-    """A request that a rule denies to all the couriers whom the rules before it left."""
-
-    problem: Problem
-    request: int
-    couriers: np.ndarray  # one of each kind among them
-    is_narrowed: bool  # some are not allowed it, or have too little room
-
-    @property
-    def who(self) -> str:
-        return "courier who can carry it" if self.is_narrowed else "courier"
-
-
-@dataclass(frozen=True)
-class Rule:
-    excess: Callable[[Problem, Timetable], np.ndarray]  # [route, position]; broken above tolerance
-    sentence: Callable[[Breach], str] | None  # follows "Courier X"
-    when: str = ""  # the feature or occasion with which it applies, if not always
-    reason: str = ""  # for a request that it denies to every courier, even alone
-    explanation: Callable[[Hopeless], str] | None = None
-    is_told_last: bool = False  # after the route's stops
+Charge = Callable[[Problem, Timetable], np.ndarray]
 
 
 def may_carry(problem: Problem, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray:
-    """Whether each courier is allowed each request, broadcast. A bag outranks a refusal."""
+    """Whether each courier is allowed each request and has its skills, broadcast."""
+    allowed = _is_allowed(problem, requests, couriers)
+    if "skills" in problem.features:
+        allowed &= is_skilled(problem, requests, couriers)
+    return allowed
+
+
+def _is_allowed(problem: Problem, requests: np.ndarray, couriers: np.ndarray) -> np.ndarray:
+    """A bag outranks a refusal."""
     only = problem.values("courier")[requests]
     allowed = (only == NOBODY) | (only == couriers)
     if "refused_by" in problem.rule_values:
@@ -100,7 +51,7 @@ def _not_allowed(problem: Problem, table: Timetable) -> np.ndarray:
     is_first = table.firsts_and_lasts[0]
     requests, couriers = table.nodes[is_first] % problem.num_requests, is_first.nonzero()[0]
     denied = np.zeros_like(is_first)
-    denied[is_first] = ~may_carry(problem, requests, table.couriers[couriers])
+    denied[is_first] = ~_is_allowed(problem, requests, table.couriers[couriers])
     return denied
 
 
@@ -155,34 +106,31 @@ def _repeated(problem: Problem, table: Timetable) -> np.ndarray:
     return table.is_stop & ~np.where(table.is_pickup, is_first, is_last)
 
 
+def _has_one_stop(problem: Problem, table: Timetable) -> np.ndarray:
+    if "no_delivery" not in problem.rule_values:
+        return table.is_loaded
+    return table.is_loaded | table.of_requests(problem.values("no_delivery"))
+
+
+def _say_overlong(breach: Breach) -> str:
+    most = breach.problem.values("max_ride")[breach.node % breach.problem.num_requests]
+    return f"carries {breach.request} {breach.amount} min too long: its max_ride is {most:g}"
+
+
 def _say_no_road(breach: Breach) -> str:
     if breach.table.is_end[breach.at]:
         return "has no road from the last stop to the destination"
     return f"has no road to {breach.place} from the place before"
 
 
-def _explain_weight(case: Hopeless) -> str:
-    weight, most = case.problem.weight[case.request], case.problem.capacity[case.couriers].max()
-    who = "courier who may take it" if case.is_narrowed else "courier"
-    return f"It weighs {weight:g}, and no {who} carries more than {most:g}."
-
-
 def _explain_times(case: Hopeless) -> str:
     return f"No {case.who} can keep its times within their shift, even alone."
 
 
-CAPACITY = Rule(
-    lambda p, t: np.where(t.is_pickup, t.load - p.capacity[t.couriers, None], 0),
-    lambda b: (
-        f"is overloaded by {b.amount} after {b.place}: "
-        f"load {b.table.load[b.at]:g}, capacity {b.problem.capacity[b.courier]:g}"
-    ),
-    reason="too_heavy",
-    explanation=_explain_weight,
-)
 # A hopeless request gets the reason of the first rule, in this order, that leaves it no courier.
 RULES = (
     Rule(_not_allowed, _say_not_allowed, "courier", "not_allowed", _explain_not_allowed),
+    *FITNESS,
     CAPACITY,
     Rule(
         lambda p, t: np.isinf(t.ride),
@@ -199,11 +147,11 @@ RULES = (
     ),
     Rule(_repeated, None),  # told for the plan as a whole
     Rule(
-        lambda p, t: t.firsts_and_lasts[0] & ~(t.is_pickup | t.is_on_board),
+        lambda p, t: t.firsts_and_lasts[0] & ~(t.is_pickup | t.is_loaded),
         lambda b: f"delivers {b.request} without having picked it up",
     ),
     Rule(
-        lambda p, t: t.firsts_and_lasts[1] & t.is_pickup & ~t.is_on_board,
+        lambda p, t: t.firsts_and_lasts[1] & t.is_pickup & ~_has_one_stop(p, t),
         lambda b: f"picks up {b.request} and does not deliver it afterwards",
         is_told_last=True,
     ),
@@ -211,6 +159,11 @@ RULES = (
         lambda p, t: t.is_pickup & t.is_on_board,
         lambda b: f"picks up {b.request}, which is on board already",
         "on_board",
+    ),
+    Rule(
+        lambda p, t: ~t.at_stops(p.has_stop, True) & ~t.is_on_board,
+        lambda b: f"visits {b.place}, which has no such stop",
+        "one_stop",
     ),
     Rule(_bag_incomplete, _say_bag_incomplete, "on_board"),
     Rule(
@@ -231,7 +184,7 @@ RULES = (
         LOG,
     ),
     Rule(
-        lambda p, t: t.lateness * (t.is_stop & ~_is_excused(p, t)),
+        lambda p, t: t.overdue * (t.is_stop & ~_is_excused(p, t)),
         lambda b: (
             f"finishes {b.place} {b.amount} min late: "
             f"it is due at {b.time(b.problem.latest[b.node])}"
@@ -240,13 +193,21 @@ RULES = (
         explanation=_explain_times,
     ),
     Rule(
-        lambda p, t: t.lateness * (t.is_end & ~_is_excused(p, t)),
+        lambda p, t: t.overdue * (t.is_end & ~_is_excused(p, t)),
         lambda b: (
             f"works {b.amount} min past the end of the shift at {b.time(b.problem.end[b.courier])}"
         ),
         reason="window_too_tight",
         explanation=_explain_times,
     ),
+    Rule(
+        lambda p, t: t.overlong * ~_is_excused(p, t),
+        _say_overlong,
+        "max_ride",
+        "ride_too_long",
+        lambda c: f"No {c.who} can deliver it within its max_ride, even alone.",
+    ),
+    *ROUTE_LIMITS,
     Rule(
         _bag_later_than_needed,
         lambda b: (
@@ -263,12 +224,27 @@ def _late_costs(problem: Problem, table: Timetable) -> np.ndarray:
     return (table.at_stops(problem.values("late_cost")) * past_target).sum(1)
 
 
+def _paid(rate: str, legs: Callable[[Timetable], np.ndarray]) -> Charge:
+    return lambda problem, table: problem.values(rate)[table.couriers] * legs(table).sum(1)
+
+
 # By feature: what each route costs besides its fixed cost and its pay by the minute.
-CHARGES: dict[str, Callable[[Problem, Timetable], np.ndarray]] = {"target": _late_costs}
+CHARGES: dict[str, Charge] = {
+    "target": _late_costs,
+    "pay_per_request": _paid("pay_per_request", lambda table: table.firsts_and_lasts[0]),
+    "pay_per_distance": _paid("pay_per_distance", lambda table: table.measured("distances")),
+    "waiting_pay": _paid("waiting_pay", lambda table: table.waiting),
+    "leg_costs": lambda problem, table: table.measured("costs").sum(1),
+}
 
 
 def rules_for(problem: Problem, occasion: str = "") -> list[Rule]:
-    return [rule for rule in RULES if rule.when in ("", occasion, *problem.features)]
+    return _rules_on(problem.features | {occasion})
+
+
+@cache
+def _rules_on(occasions: frozenset[str]) -> list[Rule]:
+    return [rule for rule in RULES if rule.applies(occasions)]
 
 
 def charges(problem: Problem, table: Timetable) -> np.ndarray:
@@ -277,9 +253,17 @@ def charges(problem: Problem, table: Timetable) -> np.ndarray:
     return sum(due, np.zeros(len(table.couriers)))
 
 
+def wages(problem: Problem, table: Timetable) -> np.ndarray:
+    """[route] the fixed cost, and the pay for riding and working."""
+    ride, couriers = np.where(np.isinf(table.ride), 0, table.ride), table.couriers
+    if "service_pay" in problem.features:
+        by_minute = problem.pay[couriers] * ride.sum(1)
+        by_minute += problem.service_pay[couriers] * table.service.sum(1)
+    else:
+        by_minute = problem.pay[couriers] * (ride + table.service * problem.pays_service).sum(1)
+    return problem.fixed_cost[couriers] + by_minute
+
+
 def prices(problem: Problem, table: Timetable) -> np.ndarray:
     """[route] what couriers who work cost, as if they kept the rules."""
-    ride = np.where(np.isinf(table.ride), 0, table.ride)
-    paid = (ride + table.service * problem.pays_service).sum(1)
-    wages = problem.fixed_cost[table.couriers] + problem.pay[table.couriers] * paid
-    return wages + charges(problem, table)
+    return wages(problem, table) + charges(problem, table)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -13,6 +13,19 @@ from crowdship_jax.model.fields import NEVER
 METRICS = ("euclidean", "manhattan", "haversine", "matrix")
 EARTH_RADIUS = {"km": 6371.0088, "mi": 3958.7613}
 FAR = 12  # times the median distance from the middle, or the median trip if that is longer
+
+
+class Profile(NamedTuple):
+    """How one kind of vehicle gets about. Each table is [place, place], row = from."""
+
+    minutes: np.ndarray  # inf is no road
+    distances: np.ndarray | None = None
+    costs: np.ndarray | None = None  # of riding a leg, on top of all pay
+
+
+class Streets(Protocol):
+    def lines(self, profile: str, points: np.ndarray) -> list[np.ndarray]:
+        """A line of [lon, lat] for each leg between successive points. No profile is ""."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +88,12 @@ class Travel(ABC):
         """The distance; inf where there is no road."""
 
     @abstractmethod
+    def measure(
+        self, table: str, profile: np.ndarray, source: np.ndarray, target: np.ndarray
+    ) -> np.ndarray:
+        """Legs by one of a `Profile`'s tables; "minutes" are still to be multiplied by the pace."""
+
+    @abstractmethod
     def pace(self, speed: np.ndarray) -> np.ndarray:
         """Minutes for one unit of distance."""
 
@@ -120,6 +139,11 @@ class PointTravel(Travel):
         chord = np.sqrt(np.minimum(up + parallels * across, 1))
         return 2 * EARTH_RADIUS[self.unit] * np.arcsin(chord)
 
+    def measure(
+        self, table: str, profile: np.ndarray, source: np.ndarray, target: np.ndarray
+    ) -> np.ndarray:
+        return self.between(source, target) * (table != "costs")
+
     def pace(self, speed: np.ndarray) -> np.ndarray:
         return 60 / speed
 
@@ -147,10 +171,22 @@ class PointTravel(Travel):
 class MatrixTravel(Travel):
     minutes: np.ndarray  # [place, place], row = from
     names: tuple[str, ...] = ()  # [place]
+    profiles: tuple[Profile, ...] = ()
     has_coordinates = False
 
     def between(self, source: np.ndarray, target: np.ndarray) -> np.ndarray:
         return self.minutes[source, target]
+
+    def measure(
+        self, table: str, profile: np.ndarray, source: np.ndarray, target: np.ndarray
+    ) -> np.ndarray:
+        profile, source, target = np.broadcast_arrays(profile, source, target)
+        values = np.zeros(profile.shape)
+        for number, tables in enumerate(self.profiles):
+            if (cells := getattr(tables, table)) is not None:
+                rides = profile == number
+                values[rides] = cells[source[rides], target[rides]]
+        return values
 
     def pace(self, speed: np.ndarray) -> np.ndarray:
         return np.ones(len(speed))

@@ -102,11 +102,11 @@ def test_doubts(tmp_path, old, new, message):
         read(tmp_path)
 
 
-def test_only_a_parcel_on_board_has_one_stop():
+def test_a_request_needs_a_stop_that_is_still_to_be_made():
     stop, fleet = {"at": [0, 0]}, [{"id": "k", "origin": [0, 0]}]
     for request, message in (
-        ({"delivery": stop}, "pickup.*Only a parcel that is on_board lacks a stop"),
-        ({"pickup": stop}, "delivery.*missing"),
+        ({}, "delivery.*A request needs one stop at least"),
+        ({"pickup": stop, "on_board": True}, "delivery.*missing"),
         ({"pickup": stop, "delivery": stop, "on_board": True}, "on board has no pickup"),
     ):
         with pytest.raises(CrowdshipError, match=message):

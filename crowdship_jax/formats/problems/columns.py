@@ -87,7 +87,7 @@ def _field_columns(field: Field) -> dict[str, Column]:
 
 
 def _columns_of(*owners: str) -> dict[str, Column]:
-    fields = (field for field in FIELDS.values() if field.owner in owners)
+    fields = (field for field in FIELDS.values() if field.owner in owners and field.is_stated)
     return {name: column for field in fields for name, column in _field_columns(field).items()}
 
 

@@ -12,7 +12,7 @@ from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.sheets import Sheet, cell_text
 from crowdship_jax.formats.cells.table import Table, read_table
 from crowdship_jax.formats.cells.words import is_nothing, is_yes, squash
-from crowdship_jax.formats.faults import Faults, Spot, quote, suggest, warn
+from crowdship_jax.formats.faults import Faults, Spot, quote, suggest, warn, with_remedy
 from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING, COLUMNS, is_recent
 from crowdship_jax.formats.problems.days import Days, count_days
 from crowdship_jax.formats.problems.headers import MADE_UP_FLEET, chosen_columns
@@ -68,7 +68,7 @@ class Export:
         except CrowdshipError as error:
             if (count := count_days(requests)) < 2:
                 raise
-            raise CrowdshipError(f"{error}\nThere are {count} days here. {CHOOSE_A_DAY}") from None
+            raise with_remedy(error, f"There are {count} days here. {CHOOSE_A_DAY}") from None
 
     def _read(self, tables: dict[str, Table], options: Options) -> Problem:
         doubtful = set() if self._is_written_for_rules() else set(self._recent_columns(tables))

@@ -29,6 +29,12 @@ def is_list(value: object) -> bool:
     return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
 
 
+def is_label(value: object) -> bool:
+    """Fit to name a skill, an amount or a profile."""
+    is_text = isinstance(value, str) and value.isprintable() and bool(value.strip())
+    return is_text and len(str(value)) <= limits.MAX_ID_LENGTH
+
+
 class FieldReader:
     def __init__(self, faults: Faults, defaults: Mapping[str, Any] | None = None) -> None:
         self.faults = faults
@@ -61,14 +67,14 @@ class FieldReader:
                 self.misspelt.update((*path, name) for name in meant)
         return self.defaults.get((*path[:1], *path[2:]), {}) | entry
 
-    def require(self, entry: dict[str, Any], path: KeyPath, key: str, remedy: str) -> bool:
+    def require(self, entry: dict[Any, Any], path: KeyPath, key: Any, remedy: str) -> bool:
         is_reported = isinstance(entry, Unreadable) or (*path, key) in self.misspelt
         if key not in entry and not is_reported:
             self.faults.add((*path, key), f"missing. {remedy}")
         return key in entry
 
     def part(self, entry: dict[str, Any], path: KeyPath, key: str, keys: Sequence[str]) -> dict:
-        remedy = 'Add it, as in {"at": [0, 0]}. Only a parcel that is on_board lacks a stop.'
+        remedy = 'Add it, as in {"at": [0, 0]}. A request needs one stop at least.'
         if self.require(entry, path, key, remedy):
             return self.entry(entry[key], (*path, key), keys)
         return Unreadable()
@@ -97,7 +103,7 @@ class FieldReader:
             return None
         return number
 
-    def time(self, entry: dict[str, Any], path: KeyPath, key: str, *, is_end: bool) -> Time | None:
+    def time(self, entry: dict[Any, Any], path: KeyPath, key: Any, *, is_end: bool) -> Time | None:
         if key not in entry:
             return None
         try:
@@ -110,7 +116,7 @@ class FieldReader:
         minutes = self.bounded(time.minutes, (*path, key), may_be_endless=is_end)
         return None if minutes is None or minutes == np.inf else time
 
-    def point(self, path: KeyPath, entry: dict[str, Any], key: str, metric: str) -> list[float]:
+    def point(self, path: KeyPath, entry: dict[Any, Any], key: Any, metric: str) -> list[float]:
         shape = "[lon, lat]" if metric == "haversine" else "[x, y]"
         if not self.require(entry, path, key, f"Give {shape}."):
             return [0, 0]
@@ -143,16 +149,9 @@ class FieldReader:
             self.faults.add((*path, key), f"{number:g} is not in the matrix. {remedy}")
         return int(number or 0)
 
-    def matrix(self, top: dict[str, Any], *, is_needed: bool) -> np.ndarray | None:
-        """Empty if it is needed but unusable."""
-        field, unusable = ("minutes",), np.zeros((0, 0))
-        if not is_needed:
-            if "minutes" in top:
-                self.faults.add(field, 'a matrix needs "metric": "matrix". Set that, or drop it.')
-            return None
-        if not self.require(top, (), "minutes", "The matrix metric needs the travel times."):
-            return unusable
-        rows = top["minutes"]
+    def matrix(self, rows: Any, field: KeyPath) -> np.ndarray:
+        """Empty if it is unusable."""
+        unusable = np.zeros((0, 0))
         if not is_list(rows) or not all(map(is_list, rows)) or not len(rows):
             self.faults.add(field, f"{quote(rows)} is not a matrix. Give a list of rows.")
             return unusable
@@ -167,9 +166,9 @@ class FieldReader:
             self.faults.add((*field, index), f"the matrix has the wrong shape: {shape}. {remedy}")
         if ragged:
             return unusable
-        return np.array([self._matrix_row(row, index) for index, row in enumerate(rows)])
+        return np.array([self._matrix_row(row, (*field, at)) for at, row in enumerate(rows)])
 
-    def _matrix_row(self, row: Any, index: int) -> np.ndarray:
+    def _matrix_row(self, row: Any, path: KeyPath) -> np.ndarray:
         is_plain = (
             row.dtype.kind in "fiu" and row.ndim == 1 if isinstance(row, np.ndarray) else False
         )
@@ -184,8 +183,9 @@ class FieldReader:
                 return np.where(values >= limits.MAX_NUMBER, np.inf, values)
         values = np.zeros(len(row))
         for column, cell in enumerate(row):
-            field = ("minutes", index, column)
+            field = (*path, column)
             values[column] = self.bounded(cell, field, may_be_endless=True) or 0
             if values[column] < 0:
-                self.faults.add(field, f"{cell} minutes is negative. Leave it empty for no road.")
+                what = f"{cell} minutes" if path[-2] == "minutes" else cell
+                self.faults.add(field, f"{what} is negative. Leave it empty for no road.")
         return values

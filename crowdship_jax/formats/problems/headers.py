@@ -57,7 +57,7 @@ class Headers:
         names = [
             name
             for name in columns
-            if any(t[: len(target)] == target for t in columns[name].targets)
+            if any(t[: len(target)] == target[: len(t)] for t in columns[name].targets)
         ]
         present = [name for name in names if name in table.position]
         filled = [name for name in present if table.cell(index, name) is not None]

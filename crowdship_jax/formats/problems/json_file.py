@@ -7,13 +7,12 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-import numpy as np
-
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.faults import Faults, KeyPath, quote
 from crowdship_jax.formats.problems.kinds import json_values
 from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.tables import tables_to_json
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.formats.versions import version_for
 from crowdship_jax.model.clock import Clock
@@ -57,13 +56,12 @@ def to_dict(problem: Problem) -> dict[str, Any]:
     """The problem file's content. Times are minutes, and a limit that is not set is left out."""
     count, places = problem.num_requests, problem.places.tolist()
     requests, stops, couriers = (_objects(problem, of) for of in ("request", "stop", "courier"))
-    on_board = problem.values("on_board")
 
     def request(index: int) -> dict[str, Any]:
         entry = {"id": problem.request_ids[index], **requests[index]}
-        if not on_board[index]:
-            entry["pickup"] = {"at": places[index], **stops[index]}
-        return entry | {"delivery": {"at": places[count + index], **stops[count + index]}}
+        for stop in problem.stops_of(index):
+            entry[problem.stop_type(stop)] = {"at": places[stop], **stops[stop]}
+        return entry
 
     def courier(index: int) -> dict[str, Any]:
         entry = {"id": problem.courier_ids[index], "origin": places[problem.origin(index)]}
@@ -71,7 +69,7 @@ def to_dict(problem: Problem) -> dict[str, Any]:
             entry["destination"] = places[problem.destination(index)]
         return entry | couriers[index]
 
-    version = version_for(has_rules=bool(problem.rule_values))
+    version = version_for(has_rules=not problem.is_basic)
     data: dict[str, Any] = {"version": version, "metric": problem.metric, "unit": problem.unit}
     if problem.clock.form != "minutes":
         data["clock"] = clock_text(problem.clock)
@@ -80,10 +78,7 @@ def to_dict(problem: Problem) -> dict[str, Any]:
         data["backup"] |= {field.key: getattr(problem.backup, field.key) for field in BACKUP}
     data["requests"] = list(map(request, range(count)))
     data["couriers"] = list(map(courier, range(problem.num_couriers)))
-    if problem.minutes is not None:
-        rows = problem.minutes.tolist()
-        data["minutes"] = [[None if cell == np.inf else cell for cell in row] for row in rows]
-    return data
+    return data | tables_to_json(problem)
 
 
 def clock_text(clock: Clock) -> str:

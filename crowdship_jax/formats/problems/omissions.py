@@ -12,7 +12,15 @@ from typing import NamedTuple
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.table import Table
-from crowdship_jax.formats.faults import MAX_LISTED, Faults, Spot, held_warnings, quote, warn
+from crowdship_jax.formats.faults import (
+    MAX_LISTED,
+    Faults,
+    Spot,
+    held_warnings,
+    quote,
+    warn,
+    with_remedy,
+)
 from crowdship_jax.model.problem import Problem
 
 MAX_ROUNDS = 8  # one fault may hide another, as a skipped courier does a request tied to it
@@ -88,7 +96,7 @@ class LenientReader:
         if isinstance(attempt.result, Problem):
             return attempt.result
         if not self.skips_rows and self._faulty_rows(attempt):
-            raise CrowdshipError(f"{attempt.result}\nTo go on without such rows: --skip-faulty.")
+            raise with_remedy(attempt.result, "To go on without such rows: --skip-faulty.")
         raise attempt.result
 
     def _attempt(self, omissions: _Omissions) -> _Attempt:

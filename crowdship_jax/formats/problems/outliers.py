@@ -13,7 +13,7 @@ def warn_of_far_points(problem: Problem, area: Area, fields: list[KeyPath], faul
     """`fields` names each node and then, if it was given, the backup depot."""
     points = np.vstack([problem.places, problem.backup.depot])[: len(fields)]
     is_far = ~area.holds(points)
-    is_far[np.flatnonzero(problem.values("on_board"))] = False  # these pickups repeat an origin
+    is_far[np.flatnonzero(~problem.has_stop)] = False  # these repeat another node
     far = {fields[index]: index for index in np.flatnonzero(is_far)}
     doubts = Faults(faults.locate)
     for field, index in far.items():

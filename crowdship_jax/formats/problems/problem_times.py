@@ -15,6 +15,7 @@ from crowdship_jax.formats.cells.times import Time
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader
 from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.spans import spans_of
 from crowdship_jax.model.clock import DAY, Clock
 from crowdship_jax.model.fields import FIELDS, OPTIONAL, fields_of
 
@@ -28,6 +29,9 @@ def read_timeline(
         for (path, entry), field in product(entries[owner], fields):
             if time := reader.time(entry, path, field.key, is_end=field.is_limit):
                 times[(*path, field.key)] = time
+    for (path, ends), side in product(spans_of(entries), (0, 1)):
+        if time := reader.time(ends, path, side, is_end=bool(side)):
+            times[(*path, side)] = time
     windows = [
         *_own_windows(entries),
         *(_as_it_happened(window, times) for window in _ready_to_due(entries["request"])),
@@ -43,9 +47,13 @@ def with_deadlines(
     """A request without a deadline is due so long after it is ready, or placed if that is later."""
     latest, minutes, timeless = latest.copy(), timeline.minutes, []
     for stop, (path, request) in enumerate(requests, len(requests)):
-        if latest[stop] < inf:
+        if latest[stop] < inf or "delivery" not in request:
             continue
-        fields = (*path, "pickup", "earliest"), (*path, "placed")
+        fields = (
+            (*path, "pickup", "earliest"),
+            (*path, "pickup", "windows", 0, 0),
+            (*path, "placed"),
+        )
         begins = [minutes[field] for field in fields if field in minutes]
         if begins or (timeline.clock.form == "minutes" and "pickup" in request):
             latest[stop] = max(begins, default=0) + due_after
@@ -89,7 +97,7 @@ def check_windows(
         overdue = []
     for opening, closing in _own_windows(entries) + overdue:
         begin, end = minutes.get(opening, 0), minutes.get(closing, inf)
-        if end < begin and not (closing[0] == "couriers" and closing[1] in with_bags):
+        if end < begin and not (closing[-1] == "end" and closing[1] in with_bags):
             fault = f"the window ends at {say(end)}, before it starts at {say(begin)}."
             timeline.faults.add(closing, f"{fault} {remedy}")
     for path, _ in entries["courier"] if names_no_day else ():
@@ -100,7 +108,8 @@ def check_windows(
 
 
 def _own_windows(entries: Mapping[str, Entries]) -> list[Window]:
-    stops = [((*path, "earliest"), (*path, "latest")) for path, _ in entries["stop"]]
+    stops: list[Window] = [((*path, "earliest"), (*path, "latest")) for path, _ in entries["stop"]]
+    stops += [((*path, 0), (*path, 1)) for path, _ in spans_of(entries)]
     return stops + [((*path, "start"), (*path, "end")) for path, _ in entries["courier"]]
 
 

@@ -21,13 +21,19 @@ from crowdship_jax.formats.problems.problem_times import (
     read_timeline,
     with_deadlines,
 )
-from crowdship_jax.formats.problems.rule_checks import check_bags, warn_of_idle_fields
+from crowdship_jax.formats.problems.rule_checks import (
+    check_amounts,
+    check_bags,
+    warn_of_idle_fields,
+)
+from crowdship_jax.formats.problems.spans import settle_spans
+from crowdship_jax.formats.problems.tables import TABLE_KEYS, read_tables
 from crowdship_jax.formats.versions import check_version
-from crowdship_jax.model.fields import BACKUP, BASIC, FIELDS, MILE, OPTIONAL, STOP_TYPES, fields_of
+from crowdship_jax.model.fields import BACKUP, BASIC, MILE, OPTIONAL, STOP_TYPES, fields_of
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.travel import METRICS, Area, Backup, PointTravel, default_depot
 
-FILE_KEYS = ("version", "metric", "unit", "clock", "minutes", "backup", "requests", "couriers")
+FILE_KEYS = ("version", "metric", "unit", "clock", *TABLE_KEYS, "backup", "requests", "couriers")
 KEYS = {
     owner: (*keys, *(field.key for field in fields_of(owner)))
     for owner, keys in {
@@ -54,23 +60,25 @@ def build_problem(
     *,
     name: str = "",
     due_follows_ready: bool = False,
-    known_minutes: np.ndarray | None = None,
+    known_tables: Mapping[str, Any] | None = None,
 ) -> Problem:
     """Raises with all that is in `faults` and all that is found here.
 
     A delivery due before its pickup is ready is merely hopeless, unless `due_follows_ready`.
-    `known_minutes` is a matrix that has been checked already, in place of the file's.
+    `known_tables` are `tables_of` a problem, checked already, in place of the file's.
     """
     reader = FieldReader(faults, options.defaults)
     top = _file(reader, data, options)
     metric = reader.choice(top, "metric", METRICS)
     unit = reader.choice(top, "unit", tuple(MILE))
-    minutes = known_minutes
-    if minutes is None:
-        minutes = reader.matrix(top, is_needed=metric == "matrix")
-    entries = _owners(reader, top, options)
-    if "minutes" in top and metric != "matrix":
+    tables = known_tables or read_tables(reader, top, is_needed=metric == "matrix")
+    minutes, entries = tables["minutes"], _owners(reader, top, options)
+    if top.keys() & TABLE_KEYS and metric != "matrix":
         faults.raise_if_any()  # every place would be reported too
+    if "profiles" in top and "minutes" not in top:
+        for path, courier in entries["courier"]:
+            reader.require(courier, path, "profile", 'Name one, or give "minutes" for the others.')
+    settle_spans(reader, entries)
     places = (
         _points(reader, entries, PointTravel(metric, unit))
         if minutes is None
@@ -78,13 +86,18 @@ def build_problem(
     )
     timeline = read_timeline(reader, top, entries, options)
     request_ids, courier_ids = _ids(reader, entries["request"]), _ids(reader, entries["courier"])
-    read = ValueReader(reader, unit, timeline.minutes, courier_ids)
-    values = {field.name: read.column(field, entries[field.owner]) for field in FIELDS.values()}
+    profiles = None if minutes is None else tuple(tables["profiles"])
+    values = ValueReader(reader, unit, timeline.minutes, courier_ids, profiles).columns(entries)
+    for kind in STOP_TYPES:
+        values[f"no_{kind}"] = np.array([kind not in one for _, one in entries["request"]], bool)
+    if "windows" in values:
+        _enclose_windows(values)
     if options.due_after:
         values["latest"] = with_deadlines(
             values["latest"], timeline, entries["request"], options.due_after
         )
-    with_bags = set(values["courier"][values["on_board"]].tolist())
+    has_bags = "courier" in values and "on_board" in values
+    with_bags = set(values["courier"][values["on_board"]].tolist()) if has_bags else set()
     check_windows(timeline, entries, due_follows_ready=due_follows_ready, with_bags=with_bags)
     faults.raise_if_any()
 
@@ -94,7 +107,6 @@ def build_problem(
         metric=metric,
         unit=unit,
         places=places.nodes,
-        minutes=minutes,
         has_destination=np.array(["destination" in one for _, one in entries["courier"]], bool),
         backup=Backup(
             places.depot,
@@ -104,14 +116,26 @@ def build_problem(
         name=name,
         clock=timeline.clock,
         notes=tuple(timeline.notes),
-        rule_values={field.name: values[field.name] for field in OPTIONAL},
+        **tables,
+        rule_values={field.name: values[field.name] for field in OPTIONAL if field.name in values},
         **{field.name: values[field.name] for field in BASIC},  # type: ignore[arg-type]
     )
+    check_amounts(problem, entries, faults)
     check_bags(problem, faults)
     warn_of_idle_fields(problem, entries, faults)
     if places.area:
         warn_of_far_points(problem, places.area, places.paths, faults)
     return with_fleet(problem, options.fleet) if options.fleet else problem
+
+
+def _enclose_windows(values: dict[str, np.ndarray]) -> None:
+    """One window alone is no more than `earliest` and `latest`."""
+    windows = values["windows"]
+    for stop in np.flatnonzero(windows.astype(bool)).tolist():
+        values["earliest"][stop] = windows[stop][0][0]
+        values["latest"][stop] = max(closes for _, closes in windows[stop])
+        if len(windows[stop]) == 1:
+            windows[stop] = ()
 
 
 def _owners(reader: FieldReader, top: dict[str, Any], options: Options) -> dict[str, Entries]:
@@ -135,6 +159,11 @@ def _owners(reader: FieldReader, top: dict[str, Any], options: Options) -> dict[
 
 def _stop(reader: FieldReader, path: KeyPath, request: dict[str, Any], kind: str) -> dict[str, Any]:
     if kind == "delivery" or not is_yes(request.get("on_board")):
+        is_needed = kind == "delivery" and (
+            "pickup" not in request or is_yes(request.get("on_board"))
+        )
+        if kind not in request and not is_needed:
+            return Unreadable()
         return reader.part(request, path, kind, KEYS["stop"])
     reader.require(request, path, "courier", "Say in whose bag this parcel on board is.")
     if kind in request:
@@ -162,12 +191,18 @@ def _points(reader: FieldReader, entries: Mapping[str, Entries], travel: PointTr
     count = len(entries["request"])
     has_pickup = np.array(["pickup" in one for _, one in entries["request"]], bool)
     trips = np.stack([points[:count], points[count : 2 * count]], 1)
-    others = np.concatenate([trips[~has_pickup, 1], points[2 * count :]])
-    area = Area.of(travel, trips[has_pickup], others)
+    has_delivery = np.array(["delivery" in one for _, one in entries["request"]], bool)
+    others = [trips[~has_pickup, 1], trips[~has_delivery, 0], points[2 * count :]]
+    area = Area.of(travel, trips[has_pickup & has_delivery], np.concatenate(others))
     if "depot" in vehicle:
         depot = np.array(reader.point(path, vehicle, "depot", travel.metric))
         return _Places(points, depot, [*paths, (*path, "depot")], area)
-    return _Places(points, default_depot(trips[has_pickup, 0], area), paths, area)
+    # Without any pickup, parcels come from where the couriers start.
+    origins = points[2 * count :][: len(entries["courier"])]
+    sources = trips[has_pickup, 0] if has_pickup.any() or not count else origins
+    return _Places(
+        points, default_depot(sources if len(sources) else trips[:, 1], area), paths, area
+    )
 
 
 def _rows(reader: FieldReader, entries: Mapping[str, Entries], minutes: np.ndarray) -> _Places:
