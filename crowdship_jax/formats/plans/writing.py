@@ -8,6 +8,7 @@ from pathlib import Path
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.cells.sheets import csv_bytes, workbook_bytes
 from crowdship_jax.formats.cells.text import dump_json
+from crowdship_jax.formats.plans.html import plan_html
 from crowdship_jax.formats.plans.json_file import plan_to_dict, plan_to_geojson
 from crowdship_jax.formats.plans.manifest import manifest_rows
 from crowdship_jax.formats.problems.li_lim import solution_text
@@ -20,6 +21,7 @@ PLAN_WRITERS: dict[str, Callable[[CheckedPlan], str | bytes]] = {
     ".csv": lambda plan: csv_bytes(manifest_rows(plan)),
     ".xlsx": lambda plan: workbook_bytes({"manifest": manifest_rows(plan)}),
     ".geojson": lambda plan: dump_json(plan_to_geojson(plan)),
+    ".html": plan_html,
     ".sol": solution_text,
 }
 
