@@ -23,7 +23,7 @@ class Plan(CheckedPlan):
     """Made by `make_plan`. All but the routes and their costs is worked out when first used."""
 
     def save(self, path: str | Path) -> None:
-        """By extension: plan .json, a .csv or .xlsx manifest, .geojson, or Li & Lim's .sol."""
+        """By extension: plan .json, a .csv or .xlsx manifest, .geojson, a .html map, or .sol."""
         from crowdship_jax.formats.plans.writing import write_plan
 
         write_plan(self, path)

@@ -233,7 +233,8 @@ class _Trip:
             return stays or rests <= stop_done + SLACK
         if abs(rest_first - rest_last) > SLACK:
             return rest_first < rest_last
-        return max(b for _, b in slots) - minutes < max(b for _, b in windows) - inside - SLACK
+        last_rest, last_stop = max(b for _, b in slots), max(b for _, b in windows)
+        return rests <= stop_done + SLACK and last_rest - minutes < last_stop - inside - SLACK
 
 
 def _size(request, prefix):

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from crowdship_jax.formats.plans.reading import read_plan
+    from crowdship_jax.formats.problems.li_lim import benchmark_sentence
     from crowdship_jax.model.checker import BrokenPlan
 
     problem = read_problem(args.problem, args)
@@ -29,8 +30,10 @@ def run(args: argparse.Namespace) -> int:
         return 1
     verdict = "Feasible as a live day" if plan.log else "Feasible"
     print(
-        f"{verdict}. Cost {plan.cost:.2f}{'' if problem.pays_service else ' (distance)'}; "
+        f"{verdict}. Cost {plan.cost:.2f}{' (distance)' * (problem.objective == 'travel')}; "
         f"couriers used: {plan.couriers_used}; requests to backup: {len(plan.unserved)}."
     )
+    if problem.objective:
+        print(benchmark_sentence(plan))
     print_delays(plan)
     return 0

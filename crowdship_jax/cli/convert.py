@@ -28,6 +28,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     from crowdship_jax.formats.problems.folders import NAMES
     from crowdship_jax.formats.problems.writing import write_problem
+    from crowdship_jax.formats.vroom import is_from_vroom
 
     out = args.out or args.target
     sources = [args.problem, options_of(args).matrix, args.settings]
@@ -39,5 +40,7 @@ def run(args: argparse.Namespace) -> int:
             f"{out}: this format pays for service, so a plan that serves all requests costs its "
             f"distance plus {problem.service.sum():g} there. The best plans are the same."
         )
+    if is_from_vroom(problem):
+        print_warning(f"{out}: it has the same rules and costs, but gives no --format vroom.")
     print(f"Wrote {out}: {problem.num_requests} requests, {problem.num_couriers} couriers.")
     return 0

@@ -26,8 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--example",
-        choices=["amsterdam", "medium", "live"],
-        help="amsterdam: CSV sheets with lat/lon and clock times; medium: three of 50 × 22; "
+        choices=["amsterdam", "grocer", "medium", "live"],
+        help="amsterdam: CSV sheets with lat/lon and clock times; grocer: the same with skills, "
+        "several windows, breaks and more; medium: three of 50 × 22; "
         "live: 240 parcels that arrive over a day",
     )
     parser.add_argument("--requests", type=positive_int, default=50, metavar="N", help="(50)")

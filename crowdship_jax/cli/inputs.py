@@ -17,8 +17,8 @@ if TYPE_CHECKING:
     from crowdship_jax.model.problem import Problem
 
 PROBLEM_HELP = (
-    "problem JSON, a folder with requests.csv and couriers.csv, a workbook with those two sheets, "
-    "one of the paper's .xlsx files, a Li & Lim file or a Grubhub folder"
+    "problem JSON, VROOM's JSON, a folder with requests.csv and couriers.csv, a workbook with "
+    "those two sheets, or a benchmark's file: the paper's, Li & Lim, Sartori and Buriol, Grubhub"
 )
 PLAIN_OPTIONS = (
     *("unit", "metric", "matrix", "encoding", "date_order"),
@@ -58,6 +58,11 @@ def add_input_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--day", metavar="DATE", help="only this day's rows, such as 2026-03-14")
     group.add_argument(
         "--skip-faulty", action="store_true", help="go on without faulty rows, and list them"
+    )
+    group.add_argument(
+        "--vehicles-first",
+        action="store_true",
+        help="for Li & Lim or Sartori and Buriol: their published objective, not least travel",
     )
     group.add_argument("--unit", type=str.lower, choices=["mi", "km"], help="(default: mi)")
     group.add_argument(
@@ -116,6 +121,7 @@ def read_options(args: argparse.Namespace) -> dict[str, Any]:
         "backup": {key: value for key, value in vehicle.items() if value is not None},
         "fleet": _fleet(args.fleet),
         "skip_faulty": args.skip_faulty or None,
+        "vehicles_first": args.vehicles_first or None,
         **{key: getattr(args, key) for key in PLAIN_OPTIONS},
     }
 

@@ -6,9 +6,10 @@ import difflib
 import re
 import warnings
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
 
@@ -103,6 +104,16 @@ class Faults:
             lines.insert(0, f"{len(self.found)} faults:")
         if lines:
             raise FaultyInput("\n  ".join(lines), self.found)
+
+
+def locate_key(source: str, data: Any, field: KeyPath) -> str:
+    """Such as: day.json, requests[3].pickup.at (id 'r3')."""
+    keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in field)
+    rows = data.get(field[0]) if isinstance(data, Mapping) and len(field) > 1 else None
+    row = rows[field[1]] if isinstance(rows, list) and isinstance(field[1], int) else None
+    has_id = isinstance(row, Mapping) and "id" in row and field[-1] != "id"
+    owner = f" (id {quote(row['id'])})" if row and has_id else ""
+    return f"{source}, {keys.removeprefix('.')}{owner}" if field else source
 
 
 def _row_of(where: str) -> str:

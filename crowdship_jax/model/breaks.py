@@ -86,11 +86,12 @@ def break_goes_first(
     if break_then_stop == inf:
         return False
     # The stop's load would bar the break: for good, or at a time when it is open already.
+    is_open = begins <= stop_ends + TOLERANCE
     if is_too_loaded_after:
-        return load_stays or begins <= stop_ends + TOLERANCE
-    # Whichever order is done sooner. If neither is, what closes first goes first.
+        return load_stays or is_open
+    # Whichever order is done sooner. If neither is, an open break that closes first goes first.
     if abs(break_then_stop - stop_then_break) > TOLERANCE:
         return break_then_stop < stop_then_break
     last_break = max(closes for _, closes in pause.windows) - pause.duration
     last_stop = max(closes for _, closes in work.windows) - work.in_window
-    return last_break < last_stop - TOLERANCE
+    return is_open and last_break < last_stop - TOLERANCE

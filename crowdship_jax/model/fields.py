@@ -129,6 +129,9 @@ OPTIONAL = (
           "pay_per_request"),
     Field("pay_per_distance", "courier", "number", 0, 0, rule="pay_per_distance"),
     Field("waiting_pay", "courier", "number", 0, 0, "waitpay", "waiting_pay"),
+    # In the rest of a live day: a stop has been made, so the next is not the first.
+    Field("has_begun", "courier", "flag", False, 0, rule="waiting_pay", needs="waiting_pay",
+          is_stated=False),
     Field("service_pay", "courier", "number", nan, 0, rule="service_pay"),  # nan is as `pay`
     Field("max_requests", "courier", "count", inf, NEVER, "maxorders maxparcels", "max_requests"),
     Field("max_stops", "courier", "count", inf, NEVER, "maxtasks", "max_stops"),
@@ -136,7 +139,7 @@ OPTIONAL = (
     Field("max_distance", "courier", "number", inf, NEVER, rule="max_distance"),
     Field("profile", "courier", "profile", "", None, rule="profile"),
     Field("travel_factor", "courier", "factor", 1, None, rule="travel_factor"),
-    Field("breaks", "courier", "breaks", (), None, rule="breaks"),
+    Field("breaks", "courier", "breaks", (), None, "break", "breaks"),
 )
 # fmt: on
 FIELDS = {field.name: field for field in (*BASIC, *BACKUP, *OPTIONAL)}

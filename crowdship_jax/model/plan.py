@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crowdship_jax.model.breaks import Pause
+from crowdship_jax.model.departures import latest_leaves
 from crowdship_jax.model.log import Log
 from crowdship_jax.model.problem import TOLERANCE, Problem
 from crowdship_jax.model.reasons import Leftover, explain
@@ -31,20 +33,15 @@ class Visit(NamedTuple):
         """In a log, when the courier set off for it."""
         return getattr(self, "_leave", None)
 
+    @property
+    def leave_by(self) -> float | None:
+        """Outside a log, the latest time to set off for it that makes the route no worse."""
+        return getattr(self, "_leave_by", None)
 
-class _LoggedVisit(Visit):
-    """`leave` is no field, since callers unpack a visit."""
-
-    _leave: float
-
-
-def _visit(node: int, request: str, kind: str, numbers: list[float]) -> Visit:
-    """`numbers` are the other fields and then, in a log, `leave`."""
-    if len(numbers) == 4:
-        return Visit(node, request, kind, *numbers)
-    visit = _LoggedVisit(node, request, kind, *numbers[:4])
-    visit._leave = numbers[4]
-    return visit
+    @property
+    def amounts(self) -> dict[str, float]:
+        """The named amounts on board on leaving."""
+        return getattr(self, "_amounts", {})
 
 
 class Itinerary(NamedTuple):
@@ -53,6 +50,21 @@ class Itinerary(NamedTuple):
     cost: float
     visits: tuple[Visit, ...]
     finish: float  # at the destination, or on leaving the last stop
+
+    @property
+    def breaks(self) -> tuple[Pause, ...]:
+        return getattr(self, "_breaks", ())
+
+
+class _DetailedVisit(Visit):
+    """The details are no fields, since callers unpack visits and itineraries."""
+
+    def __repr__(self) -> str:
+        return repr(Visit(*self))
+
+
+class _ItineraryWithBreaks(Itinerary):
+    _breaks: tuple[Pause, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,19 +128,30 @@ class CheckedPlan:
         return tuple(sorted(routes, key=lambda route: route.number))
 
     def _itineraries(self, table: Timetable) -> Iterator[Itinerary]:
-        problem, load = self.problem, table.load.round(9).clip(0) + 0.0
-        columns = [table.arrival, table.departure - table.service, table.departure, load]
-        values = np.stack([*columns, table.leave] if self.log else columns, -1)
+        problem, names = self.problem, self.problem.amount_names
+        key = "_leave" if self.log else "_leave_by"
+        leave = table.leave if self.log else latest_leaves(problem, table)
+        times = np.stack([leave, table.arrival, table.departure - table.service, table.departure])
+        loads = table.loads[:, 1:] if names else table.load[..., None]
+        values = np.concatenate([times.transpose(1, 2, 0), loads.round(9).clip(0) + 0.0], -1)
 
         def visit(node: int, numbers: list[float]) -> Visit:
-            if node >= len(problem.places):
-                return _visit(node, "", "move", numbers)
-            return _visit(node, problem.request_id(node), problem.stop_type(node), numbers)
+            is_move = node >= len(problem.places)
+            what = ("", "move") if is_move else (problem.request_id(node), problem.stop_type(node))
+            made = _DetailedVisit(node, *what, *numbers[1:5])  # type: ignore[arg-type]
+            vars(made)[key] = numbers[0]
+            if names:
+                vars(made)["_amounts"] = dict(zip(names, numbers[5:], strict=True))
+            return made
 
         for row, courier in enumerate(table.couriers.tolist()):
             visits = tuple(map(visit, self._visited[courier], values[row].tolist()))
             cost, finish = float(self.route_costs[courier]), float(table.departure[row, -1])
-            yield Itinerary(courier, problem.courier_ids[courier], cost, visits, finish)
+            route = Itinerary(courier, problem.courier_ids[courier], cost, visits, finish)
+            if row in table.pauses:
+                route = _ItineraryWithBreaks(*route)
+                route._breaks = tuple(table.pauses[row])
+            yield route
 
 
 def delays(problem: Problem, visit: Visit) -> dict[str, float]:

@@ -61,6 +61,8 @@ class Problem:
     profiles: Mapping[str, Profile] = field(default_factory=dict)  # for the couriers who name one
     coordinates: np.ndarray | None = None  # [place, 2] lon and lat of the matrix's rows, or nan
     backup_minutes: np.ndarray | None = None  # `backup_legs` by road, where they are known
+    source: object = None  # what its format must remember to answer in its own terms
+    objective: str = ""  # of a benchmark's file: travel, or vehicles and then travel
     streets: Streets | None = None  # for drawing; no file holds it
 
     def __post_init__(self) -> None:

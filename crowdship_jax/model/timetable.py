@@ -197,12 +197,17 @@ class Timetable:
     @cached_property
     def overlong(self) -> np.ndarray:
         """At a delivery, the minutes by which its ride exceeds `max_ride`; else 0."""
+        return np.maximum(self.departure - self.ride_limit, 0)
+
+    @cached_property
+    def ride_limit(self) -> np.ndarray:
+        """By when a delivery must end for its `max_ride`; else inf."""
         keys = self.is_stop.nonzero()[0] * self.problem.num_requests + self.requests
         _, first, index = np.unique(keys, return_index=True, return_inverse=True)
         picked_up = _spread(self.departure[self.is_stop][first[index]], self.is_stop, 0)
-        ride = self.departure - np.where(self.is_loaded, self.start, picked_up)
         limit = self.of_requests(self.problem.values("max_ride"), np.inf)
-        return np.maximum(ride - limit, 0) * ~self.is_pickup
+        limit += np.where(self.is_loaded, self.start, picked_up)
+        return np.where(self.is_pickup, np.inf, limit)
 
     @cached_property
     def waiting(self) -> np.ndarray:
@@ -212,7 +217,7 @@ class Timetable:
         for row, pauses in self.pauses.items():
             for pause in pauses:
                 idle[row, pause.position] -= pause.end - pause.begin
-        idle[:, 0] = 0
+        idle[:, 0] *= self.problem.values("has_begun")[self.couriers]
         return np.maximum(idle, 0) * self.is_visit
 
     @cached_property

@@ -5,7 +5,9 @@ import json
 
 import pytest
 
+from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import read
+from crowdship_jax.formats.plans.json_file import plan_to_dict
 from crowdship_jax.formats.plans.reading import read_plan
 from crowdship_jax.model.checker import BrokenPlan
 from tests.formats.sheets import content, refusal, write_workbook
@@ -20,6 +22,21 @@ LI_LIM = """\
 4\t6\t0\t-20\t0\t100\t10\t2\t0
 """
 SOLUTION = "Instance name : small\nSolution\nRoute 1 : 3 1 2 4\n"
+SARTORI_BURIOL = """\
+NAME: tiny
+TYPE: PDPTW
+SIZE: 3
+CAPACITY: 10
+NODES
+0 41.37 2.14 0 0 100 0 0 0
+1 41.43 2.19 4 10 20 5 0 2
+2 41.44 2.22 -4 0 21 5 1 0
+EDGES
+0 7 9
+8 0 6
+4 6 0
+EOF
+"""
 GRUBHUB = {
     "orders.txt": "order\tx\ty\tplacement_time\trestaurant\tready_time\no1\t2500\t0\t30\tr2\t45\n",
     "restaurants.txt": "restaurant\tx\ty\nr1\t0\t0\nr2\t1000\t500\n",
@@ -108,3 +125,31 @@ def test_an_authors_file_has_its_proven_optimum(data, own_data):
     optimum = json.loads((own_data / "reference.json").read_text())["paper"]["data_6req_3CRS_v1"]
     problem = read(data / "paper" / "data_6req_3CRS_v1.xlsx")
     assert brute_force(problem) == pytest.approx(optimum, abs=1e-3)
+
+
+@pytest.mark.parametrize(("options", "cost"), [({}, 17), ({"vehicles_first": True}, 10_017)])
+def test_sartori_and_buriol_under_either_objective(tmp_path, options, cost):
+    (tmp_path / "tiny.txt").write_text(SARTORI_BURIOL)
+    (tmp_path / "tiny.sol").write_text("Solution\nRoute 1 : 1 2\n")
+    problem = read(tmp_path / "tiny.txt", **options)
+    plan = read_plan(problem, tmp_path / "tiny.sol", complete=True)
+    first = "vehicles" if options else "travel"
+    assert plan.cost == cost < problem.backup_cost[0]
+    assert plan_to_dict(plan)["objective"] == {"first": first, "vehicles": 1, "travel": 17}
+    assert ("give --vehicles-first" in problem.notes[-1]) == (not options)
+    assert problem.coordinates[0].tolist() == [2.14, 41.37]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("8 0 6", "8 0", "line 11: expected 3 travel times"),
+        ("4 6 0\nEOF\n", "", "2 rows of EDGES for 3 nodes"),
+        ("SIZE: 3", "SIZE: 9000", "over the limit of 5,000"),
+        ("20 5 0 2", "20 5 0", "line 7: expected nine numbers"),
+    ],
+)
+def test_faults_of_sartori_and_buriol(tmp_path, old, new, message):
+    (tmp_path / "tiny.txt").write_text(SARTORI_BURIOL.replace(old, new))
+    with pytest.raises(CrowdshipError, match=message):
+        read(tmp_path / "tiny.txt")

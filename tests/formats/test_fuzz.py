@@ -9,15 +9,19 @@ import zipfile
 import pytest
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.formats import from_dict, read
+from crowdship_jax.formats import from_dict, read, to_dict
 from crowdship_jax.formats.cells.text import dump_json
 from crowdship_jax.formats.plans.json_file import plan_to_dict
 from crowdship_jax.formats.plans.reading import read_plan
+from crowdship_jax.formats.plans.start import starting_plan
 from crowdship_jax.formats.problems.writing import write_problem
+from crowdship_jax.formats.vroom import plan_to_vroom
 from crowdship_jax.plan import Relocation, make_plan
+from tests.formats import test_fleet_sheets as fleet_sheets
 from tests.formats.sheets import write_folder
-from tests.formats.test_benchmark_formats import GRUBHUB, LI_LIM, SOLUTION
-from tests.helpers import greedy_routes, random_problem, random_problem_dict
+from tests.formats.test_benchmark_formats import GRUBHUB, LI_LIM, SARTORI_BURIOL, SOLUTION
+from tests.formats.vroom_inputs import KEYS, vroom_input
+from tests.helpers import ALL_RULES, greedy_routes, random_problem, random_problem_dict
 
 pytestmark = pytest.mark.filterwarnings("error", "ignore::crowdship_jax.formats.InputWarning")
 
@@ -28,6 +32,7 @@ WORDS = [
     *("23:59", "00:00", "12:00 AM", "47:00 -9999d", "2026-03-02T08:00Z", "1/2/26 8:00", "id", "x"),
     *("2999-12-31T23:59+23:59", "0001-01-01T00:00", "9999-12-31T23:59", "matrix", "haversine"),
     *("2026-03-14", "2999-12-31", "8:00-9:00", "1-2 pm", "POINT(1 2)", "1e9 1e9"),
+    *("a=1; b=", "5 in 9:00-8:00 or 1-2", "0-5; 9 to 7", "[[0, null]]", '{"a": []}', "[{}]"),
 ]
 VALUES = [*WORDS, None, True, -1, 0, 0.5, 1e-320, 1e308, 10**400, float("nan"), float("inf")]
 VALUES += [[], {}, [[]], [None, None], [1, 2, 3], [[1], [2]], {"at": {}}, "\ud800"]
@@ -100,6 +105,48 @@ def test_folders(tmp_path, kind):
     fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path)))
 
 
+@pytest.mark.parametrize("kind", ["cells", "tables"])
+def test_folders_with_fleet_rules(tmp_path, kind):
+    if kind == "cells":
+        fleet_sheets.folder(tmp_path)
+    else:
+        data = random_problem_dict(1, 2, 2, "matrix", ALL_RULES) | {"coordinates": [[4, 52]] * 6}
+        write_problem(from_dict(data), tmp_path)
+    fuzz_files(sorted(tmp_path.iterdir()), lambda _: use(read(tmp_path)))
+
+
+def test_fleet_rules_with_values_of_any_type():
+    rng, refused = random.Random(0), 0
+    for seed in range(4 * TRIES):
+        data = random_problem_dict(seed, 2, 1, rules=ALL_RULES)
+        try:
+            use(problem := from_dict(altered(data, rng)))
+            dump_json(to_dict(problem))
+        except CrowdshipError:
+            refused += 1
+    assert TRIES < refused < 4 * TRIES
+
+
+def test_vroom_input_and_output(tmp_path):
+    rng, refused = random.Random(0), 0
+    for seed in range(4 * TRIES):
+        data = vroom_input(seed, [key for key in KEYS if rng.random() < 0.7], 1, 1, 2)
+        data["vehicles"][0]["steps"] = [{"type": "job", "id": 0}]
+        try:
+            problem = from_dict(altered(data | {"options": {"g": True}}, rng))
+            starting_plan(problem)
+            output = plan_to_vroom(make_plan(problem, greedy_routes(problem)))
+        except CrowdshipError:
+            refused += 1
+            continue
+        (tmp_path / "output.json").write_text(
+            json.dumps(altered(json.loads(dump_json(output)), rng))
+        )
+        with contextlib.suppress(CrowdshipError):
+            read_plan(problem, tmp_path / "output.json", complete=True)
+    assert TRIES < refused < 4 * TRIES
+
+
 def test_exports_with_every_option(tmp_path):
     write_folder(tmp_path, EXPORT, SHIFTS)
     settings = {"version": 1, "due_after": 45, "fleet": {"k": 2}, "skip_faulty": True}
@@ -118,6 +165,8 @@ def test_problem_files(tmp_path):
     write_problem(random_problem(3, 2, 1), tmp_path / "matrix.json")
     write_problem(read(write_folder(tmp_path / "day")), tmp_path / "clock.json")
     (tmp_path / "tasks.txt").write_text(LI_LIM)
+    (tmp_path / "streets.txt").write_text(SARTORI_BURIOL)
+    (tmp_path / "vroom.json").write_text(json.dumps(vroom_input(0, KEYS, 1, 1, 1)))
     fuzz_files(sorted(tmp_path.glob("*.*")), lambda path: use(read(path)))
 
 

@@ -79,7 +79,7 @@ def test_other_spellings(tmp_path, old, new):
         (",01,,yes", ",,,yes", "row 3, column courier: missing. Say in whose bag"),
         (",01,,yes", ",Zoe,,yes", "row 3, column courier: 'Zoe' is not among the couriers"),
         (",no,", ",perhaps,", "row 2, column on_board: 'perhaps' is neither yes nor no"),
-        (",yes", ",no", "row 3, column pickup_x: missing"),
+        ("a,1,0", "a,,0", "row 2, column pickup_x: missing"),
         ("08:10", "490", "row 2, column placed: plain minutes and clock times are mixed"),
         ("0.5", "-1", "row 2, column late_cost: late_cost -1 is negative"),
     ],
@@ -92,6 +92,7 @@ def test_faults(tmp_path, old, new, message):
     ("old", "new", "message"),
     [
         ("0.5", "", "column target: target has no effect without late_cost"),
+        (",yes", ",no", "row 3: there is no pickup, so it is loaded where its courier starts"),
         ("01; Zoë", "01; Bob", "'Bob' is not among the couriers"),
         ("07:30", "18:00", "column announced: this is after the shift"),
     ],

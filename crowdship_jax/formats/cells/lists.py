@@ -9,7 +9,9 @@ from typing import Any
 
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell
 from crowdship_jax.formats.cells.pairs import split_slot
+from crowdship_jax.formats.cells.times import parse_time
 from crowdship_jax.formats.faults import quote
+from crowdship_jax.model.clock import DAY
 
 LONGEST = 2_000
 NUMBER = r"\d+(?:[.,]\d+)?"
@@ -43,10 +45,31 @@ def windows_in(text: str) -> Any:
     return _json(text) if _is_json(text) else list(map(_window, _items(text)))
 
 
+def has_several_windows(cell: object) -> bool:
+    return len(_windows_or_none(cell)) > 1
+
+
+def first_opening(cell: object) -> object:
+    """Of a cell of windows, as it is written; None for any other cell."""
+    return next((window[0] for window in _windows_or_none(cell)), None)
+
+
+def _windows_or_none(cell: object) -> list[Any]:
+    try:
+        found = windows_in(cell) if isinstance(cell, str) else cell
+    except ValueError:
+        return []
+    is_pairs = isinstance(found, list) and all(isinstance(one, list) and one for one in found)
+    return found if is_pairs else []  # type: ignore[return-value]
+
+
 def breaks_in(text: str) -> Any:
-    """`30 in 12:00-14:00; 10 in 15:00-16:00 or 17:00-18:00`."""
+    """`30 in 12:00-14:00; 10 in 15:00-16:00 or 17:00-18:00`, or just `12:00-12:30`."""
 
     def entry(item: str) -> dict[str, Any]:
+        if slot := split_slot(item):  # it lasts from one time to the other
+            opens, closes = (parse_time(end).minutes for end in slot)
+            return {"duration": (closes - opens) % DAY, "windows": [_window(item)]}
         if not (found := BREAK.fullmatch(item)):
             raise ValueError(f"{quote(item)} is no break. Write it as 30 in 12:00-14:00.")
         spans = re.split(" or ", found[2], flags=re.IGNORECASE)

@@ -6,7 +6,9 @@ from pathlib import Path
 
 from crowdship_jax.formats.cells.ids import IdFinder
 from crowdship_jax.formats.faults import some_of, warn
-from crowdship_jax.formats.plans.stated import read_stated
+from crowdship_jax.formats.plans.stated import StatedPlan, StatedVisit, read_stated
+from crowdship_jax.formats.vroom.records import VroomInput
+from crowdship_jax.model import checker
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.solving.start_plans import what_still_holds
@@ -14,7 +16,23 @@ from crowdship_jax.solving.start_plans import what_still_holds
 
 def read_start_plan(problem: Problem, path: Path, encoding: str | None) -> Plan:
     """What the problem no longer has or allows is dropped, with a warning."""
-    stated = read_stated(problem, path, encoding)
+    return _still_holding(problem, read_stated(problem, path, encoding), str(path))
+
+
+def starting_plan(problem: Problem) -> Plan | None:
+    """The plan that a problem's own file gives to start from, as VROOM's `steps` do."""
+    if not isinstance(given := problem.source, VroomInput):
+        return None
+    stops = given.name_of_tasks()
+    routes = [
+        (name, [StatedVisit(*stops[step]) for step in vehicle.steps])
+        for name, vehicle in given.vehicles.items()
+        if vehicle.steps
+    ]
+    return _still_holding(problem, StatedPlan(routes), "The vehicles' steps") if routes else None
+
+
+def _still_holding(problem: Problem, stated: StatedPlan, path: str) -> Plan:
     requests, fleet = IdFinder(problem.request_ids), IdFinder(problem.courier_ids)
     count = problem.num_requests
     routes: list[list[int]] = [[] for _ in problem.courier_ids]
@@ -30,7 +48,7 @@ def read_start_plan(problem: Problem, path: Path, encoding: str | None) -> Plan:
             absent.append(name)
         else:
             routes[courier] += stops
-    kept = what_still_holds(problem, routes)
+    kept = what_still_holds(problem, routes) if checker.violations(problem, routes) else routes
     before, after = ({stop % count for stops in one for stop in stops} for one in (routes, kept))
     for what, names in {
         "requests that the problem no longer has": cancelled,

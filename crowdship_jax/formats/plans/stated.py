@@ -8,6 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell, to_float
 from crowdship_jax.formats.cells.sheets import Sheet, cell_text, csv_sheet
@@ -16,14 +18,16 @@ from crowdship_jax.formats.cells.text import decode, parse_json, read_bytes
 from crowdship_jax.formats.cells.times import minutes_on
 from crowdship_jax.formats.cells.words import is_yes
 from crowdship_jax.formats.cells.workbooks import is_workbook, workbook_sheets
-from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
+from crowdship_jax.formats.faults import Faults, KeyPath, locate_key, quote, suggest, warn
 from crowdship_jax.formats.problems import li_lim
 from crowdship_jax.formats.problems.field_reader import FieldReader
-from crowdship_jax.formats.problems.json_file import locate_key
 from crowdship_jax.formats.problems.matrix import place_name
 from crowdship_jax.formats.versions import check_version
+from crowdship_jax.formats.vroom.records import VroomInput
+from crowdship_jax.formats.vroom.routes import as_plan_file, is_vroom_output
 from crowdship_jax.model.problem import Problem
 
+SAME_POINT = 1e-7  # degrees
 MAX_ROWS = 4 * limits.MAX_REQUESTS
 MANIFEST_HEADINGS = {name: name for name in ("courier", "request", "type", "stop")}
 MANIFEST_HEADINGS |= {"leave": "leave", "leaveminutes": "leave_minutes"}
@@ -64,7 +68,10 @@ def read_stated(problem: Problem, path: Path, encoding: str | None) -> StatedPla
         )
     text = decode(content, path, encoding)
     if path.suffix.lower() == ".json" or text.lstrip()[:1] in ("{", ""):
-        return _from_json(problem, parse_json(text, path), str(path))
+        data = parse_json(text, path)
+        if isinstance(problem.source, VroomInput) and is_vroom_output(data):
+            data = as_plan_file(data, problem.source, str(path))
+        return _from_json(problem, data, str(path))
     if routes := li_lim.solution_routes(text):
         return _from_solution(problem, routes, str(path))
     return _from_manifest(problem, csv_sheet(text, str(path), is_heading))
@@ -115,6 +122,12 @@ def _move_place(problem: Problem, faults: Faults, path: KeyPath, at: object) -> 
     reader, entry = FieldReader(faults), {} if at is None else {"at": at}
     if problem.minutes is None:
         return reader.point(path, entry, "at", problem.metric)
+    if problem.coordinates is not None and isinstance(at, list):
+        point = reader.point(path, entry, "at", "haversine")
+        apart = np.nan_to_num(np.abs(problem.coordinates - point).max(1), nan=np.inf)
+        if apart.min() > SAME_POINT:
+            faults.add((*path, "at"), "no stop or courier is at this point. Move to one that is.")
+        return int(apart.argmin())
     return reader.index(path, entry, "at", len(problem.minutes))
 
 
@@ -197,6 +210,8 @@ def _from_manifest(problem: Problem, sheet: Sheet) -> StatedPlan:
     numbers: dict[str, list[int]] = {}
     rows = zip(*map(table.cells, (*columns, "stop", "leave", "leave_minutes")), strict=True)
     for index, (courier, request, kind, number, *times) in enumerate(rows):
+        if str(kind).lower() == "break":
+            continue  # they are placed anew
         if request is None and _stop_type(kind) != "move":
             faults.add(table.where(index, "request"), "missing. Fill in the request's id.")
         elif str(kind).lower() == "backup":
@@ -225,10 +240,11 @@ def _from_manifest(problem: Problem, sheet: Sheet) -> StatedPlan:
 
 
 def _place_in_row(problem: Problem, table: Table, index: int, faults: Faults) -> Any:
-    names = [f"move_{axis}" for axis in problem.travel.axes or ["place"]]
+    axes = problem.travel.axes if problem.streets is None else ("lon", "lat")
+    names = [f"move_{axis}" for axis in axes or ["place"]]
     cells = [table.cell(index, name) if name in table.position else None for name in names]
     at: Any = [read_cell(cell, EITHER_MARK) for cell in cells]
-    if not problem.travel.has_coordinates:
+    if not axes:
         name = place_name(cells[0])
         at = problem.place_names.index(name) if name in problem.place_names else at[0]
     found = Faults(lambda path: f"{table.where(index)}, the place of the move")
@@ -240,7 +256,7 @@ def _place_in_row(problem: Problem, table: Table, index: int, faults: Faults) ->
 def _from_solution(problem: Problem, routes: list[list[str]], source: str) -> StatedPlan:
     faults, stated = Faults(), StatedPlan()
     if not problem.task_numbers:
-        faults.add(source, "a Li & Lim solution goes with its own problem file. Give that one.")
+        faults.add(source, "a .sol file goes with its own problem file. Give that one.")
     if sum(map(len, routes)) > MAX_ROWS:
         faults.add(
             source, f"over the limit of {MAX_ROWS:,} stops. Check that this is the right file."

@@ -12,6 +12,8 @@ from crowdship_jax.formats.plans.html import plan_html
 from crowdship_jax.formats.plans.json_file import plan_to_dict, plan_to_geojson
 from crowdship_jax.formats.plans.manifest import manifest_rows
 from crowdship_jax.formats.problems.li_lim import solution_text
+from crowdship_jax.formats.vroom.output import NOT_VROOM, is_from_vroom, plan_to_vroom
+from crowdship_jax.model.lines import is_on_map
 from crowdship_jax.model.plan import CheckedPlan
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.runtime.files import write_atomically
@@ -26,18 +28,27 @@ PLAN_WRITERS: dict[str, Callable[[CheckedPlan], str | bytes]] = {
 }
 
 
-def plan_writer(problem: Problem, path: str | Path) -> Callable[[CheckedPlan], str | bytes]:
-    """Raises if this problem's plan cannot go to such a file. No extension means JSON."""
+def plan_writer(
+    problem: Problem, path: str | Path, form: str | None = None
+) -> Callable[[CheckedPlan], str | bytes]:
+    """Raises if this problem's plan cannot go to such a file. No extension means JSON.
+
+    With the `form` vroom, JSON is VROOM's output.
+    """
     suffix = Path(path).suffix.lower() or ".json"
+    if form == "vroom" and (suffix == ".json" or suffix not in PLAN_WRITERS):
+        if not is_from_vroom(problem):
+            raise CrowdshipError(f"{path}: {NOT_VROOM}")
+        return lambda plan: dump_json(plan_to_vroom(plan))
     if suffix not in PLAN_WRITERS:
         known = ", ".join(PLAN_WRITERS)
         raise CrowdshipError(f"{path}: a plan cannot be written as {suffix}. Use one of {known}.")
-    if suffix == ".geojson" and problem.metric != "haversine":
+    if suffix == ".geojson" and not is_on_map(problem):
         raise CrowdshipError(f"{path}: GeoJSON needs latitudes and longitudes. Use .json or .csv.")
     if suffix == ".sol" and not problem.task_numbers:
         raise CrowdshipError(f"{path}: .sol is for Li & Lim problems. Use .json or .csv.")
     return PLAN_WRITERS[suffix]
 
 
-def write_plan(plan: CheckedPlan, path: str | Path) -> None:
-    write_atomically(path, plan_writer(plan.problem, path)(plan))
+def write_plan(plan: CheckedPlan, path: str | Path, form: str | None = None) -> None:
+    write_atomically(path, plan_writer(plan.problem, path, form)(plan))

@@ -9,6 +9,7 @@ from datetime import date, timedelta
 from functools import lru_cache
 
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.formats.cells.lists import first_opening
 from crowdship_jax.formats.cells.sheets import Row, cell_text
 from crowdship_jax.formats.cells.table import Table
 from crowdship_jax.formats.cells.times import Time, parse_time
@@ -19,7 +20,7 @@ from crowdship_jax.formats.faults import quote, some_of, warn
 DATED_BY = {
     "requests": (
         *("ready", "pickup_earliest", "delivery_earliest", "due", "delivery_latest"),
-        *("date", "placed"),
+        *("pickup_windows", "windows", "delivery_windows", "date", "placed"),
     ),
     "couriers": ("start", "date", "end"),
 }
@@ -39,7 +40,11 @@ def _parsed(cell: str | date) -> Time | None:
 
 
 def _first_dates(table: Table, names: tuple[str, ...]) -> list[Time | None]:
-    rows = zip(*map(table.cells, names), strict=True)
+    columns = (
+        map(first_opening, table.cells(name)) if name.endswith("windows") else table.cells(name)
+        for name in names
+    )
+    rows = zip(*columns, strict=True)
     return [next(filter(None, map(_dated, cells)), None) for cells in rows]
 
 

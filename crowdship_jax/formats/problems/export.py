@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -22,6 +22,7 @@ from crowdship_jax.formats.problems.omissions import ColumnKey, LenientReader
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.settings import Settings, read_settings
 from crowdship_jax.formats.problems.sheet_reading import SheetReader
+from crowdship_jax.formats.problems.sheet_tables import OtherSheets, SheetTables, read_sheet_tables
 from crowdship_jax.formats.versions import RULES_VERSION
 from crowdship_jax.model.problem import Problem
 
@@ -33,7 +34,12 @@ class Export:
     """`sheets` has requests, and may have couriers, matrix and settings."""
 
     def __init__(
-        self, sheets: dict[str, Sheet], options: Options, name: str, matrix: Matrix | None = None
+        self,
+        sheets: dict[str, Sheet],
+        options: Options,
+        name: str,
+        matrix: Matrix | None = None,
+        tables: OtherSheets | None = None,
     ) -> None:
         self.options, self.name, self.faults = options, name, Faults()
         self.matrix = read_matrix(sheets["matrix"], self.faults) if "matrix" in sheets else matrix
@@ -49,6 +55,18 @@ class Export:
         for key, table in self.tables.items():
             split_slots(key, table, self.faults)
             self._empty_null_words(key, table)
+        self.further = self._further_tables(dict(tables or {}))
+
+    def _further_tables(self, sheets: dict[str, Callable[[], Sheet]]) -> SheetTables:
+        if self.matrix is None:
+            return SheetTables()
+        couriers, defaults = self.tables["couriers"], self.options.defaults
+        given = couriers.position.keys() | defaults.keys()
+        if not (self._is_written_for_rules() or given & {"pay_per_distance", "max_distance"}):
+            sheets.pop("distances", None)  # release 0.1 let such a sheet be
+        named = [*couriers.cells("profile"), defaults.get("profile"), *self.settings.profiles]
+        profiles = (cell_text(name) for name in named if name is not None)
+        return read_sheet_tables(sheets, self.matrix, profiles, self.faults)
 
     @cached_property
     def days(self) -> Days:
@@ -74,7 +92,7 @@ class Export:
         doubtful = set() if self._is_written_for_rules() else set(self._recent_columns(tables))
 
         def read(kept: dict[str, Table], faults: Faults) -> Problem:
-            reader = SheetReader(kept, self.settings, self.matrix, options, faults)
+            reader = SheetReader(kept, self.settings, self.matrix, self.further, options, faults)
             problem = reader.problem(self.name)
             if (kept["requests"].source, "placed") in doubtful:
                 _refuse_late_placing(problem, kept["requests"], faults)

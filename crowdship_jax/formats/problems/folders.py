@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 
 from crowdship_jax.errors import CrowdshipError
@@ -15,6 +16,7 @@ from crowdship_jax.formats.problems import settings
 from crowdship_jax.formats.problems.columns import COLUMN_OF_HEADING
 from crowdship_jax.formats.problems.headers import chosen_columns
 from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.sheet_tables import OtherSheets, is_table_sheet
 
 NAMES = {
     "requests": ("requests", "request", "orders", "jobs", "deliveries"),
@@ -71,6 +73,16 @@ def folder_sheets(folder: Path, options: Options) -> dict[str, Sheet]:
             raise CrowdshipError(f"{folder}: {both} could each be the {role}. Keep one.")
         sheets[role] = open_sheet(exact[0], role, options)
     return sheets
+
+
+def table_files(folder: Path, options: Options) -> OtherSheets:
+    files = [path for path in list_folder(folder) if path.suffix.lower() in SUFFIXES]
+    files.sort(key=lambda path: path.suffix.lower() == ".csv")  # of two alike, the last counts
+    return {
+        squash(path.stem): partial(open_sheet, path, squash(path.stem), options)
+        for path in files
+        if is_table_sheet(path.stem)
+    }
 
 
 def open_sheet(path: Path, role: str, options: Options) -> Sheet:

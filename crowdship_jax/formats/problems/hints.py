@@ -93,7 +93,9 @@ class _Spare:
             return len(set(map(str, self.sample))) == len(self.sample) > 0
         if kind == "time":
             return self.holds_numbers or self.mostly(_time)
-        if kind in ("number", "speed", *AXES):
+        if kind in ("amounts", "windows", "breaks", "words", "profile"):
+            return bool(self.sample) and not self.holds_numbers
+        if kind in ("number", "count", "factor", "speed", *AXES):
             return self.holds_numbers or self.holds_weights
         return bool(self.sample)
 
@@ -169,6 +171,18 @@ def flag_for_missing(key: str, table: Table, name: str) -> str:
         likeliest = max(points, key=lambda spare: (says(spare, end), _likeness(end, spare)))
         return _flag(key, end, likeliest.heading)
     return _flag(key, name, "HEADING")
+
+
+def might_hold_place(table: Table, stop: str, names: list[str]) -> bool:
+    """Whether some ignored column may say where this stop is, if only as an address."""
+    spares = [_Spare(table, position) for position in table.spare()]
+    words = {*END_WORDS[stop].split(), "shop", "depot", "warehouse"}
+    return any(
+        not words.isdisjoint(spare.words.split())
+        or any(spare.could_hold(axis) and re.search(AXIS_WORDS[axis], spare.words) for axis in AXES)
+        or (spare.mostly(split_point) and not spare.holds_numbers)
+        for spare in spares
+    ) or any(not flag_for_missing("requests", table, name).endswith("HEADING") for name in names)
 
 
 def warn_of_look_alikes(key: str, table: Table, is_given: Callable[[str], bool]) -> None:

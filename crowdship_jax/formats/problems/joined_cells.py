@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from crowdship_jax.formats.cells.lists import has_several_windows
 from crowdship_jax.formats.cells.pairs import split_point, split_slot
 from crowdship_jax.formats.cells.table import Table
 from crowdship_jax.formats.cells.words import is_nothing, squash
@@ -67,6 +68,8 @@ def _axes(
 def split_slots(key: str, table: Table, faults: Faults) -> None:
     """A slot fills both ends of a window, from a column for either or from one of its own."""
     for openings, closings, headings in SLOTS[key]:
+        if key == "requests" and _take_as_windows(table, openings[-1], headings):
+            continue
         opening, closing = (
             next((name for name in names if name in table.position), names[0])
             for names in (openings, closings)
@@ -94,6 +97,16 @@ def split_slots(key: str, table: Table, faults: Faults) -> None:
                     fault = f"{quote(cell)} is not a slot. Write one such as 09:00-10:00."
                     faults.add(table.where(index, ends[-1]), fault)
             break
+
+
+def _take_as_windows(table: Table, opening: str, headings: frozenset[str]) -> bool:
+    """A column of slots of which some cell has several is one of `windows`."""
+    name = opening.replace("earliest", "windows")
+    for position in _spare(table, headings) if name not in table.position else ():
+        if any(map(has_several_windows, table.column(position))):
+            table.position[name] = position
+            return True
+    return False
 
 
 def _spare(table: Table, headings: frozenset[str]) -> list[int]:

@@ -3,23 +3,23 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.faults import Faults, KeyPath, quote
+from crowdship_jax.formats.faults import Faults, locate_key
 from crowdship_jax.formats.problems.kinds import json_values
-from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.options import NEED_SHEETS, Options
 from crowdship_jax.formats.problems.tables import tables_to_json
 from crowdship_jax.formats.problems.validation import build_problem
 from crowdship_jax.formats.versions import version_for
+from crowdship_jax.formats.vroom import from_vroom, is_vroom
 from crowdship_jax.model.clock import Clock
 from crowdship_jax.model.fields import BACKUP, fields_of
 from crowdship_jax.model.problem import Problem
 
-FIRST_ROW = re.compile(r'"minutes"\s*:\s*\[\s*\[([^\]/"]*+)\]')
+FIRST_ROW = re.compile(r'"(?:minutes|durations|distances|costs|matrix)"\s*:\s*\[\s*\[([^\]/"]*+)\]')
 
 
 def from_dict(data: Any, *, name: str = "", **options: Any) -> Problem:
@@ -33,23 +33,20 @@ def refuse_oversized(text: str, source: object) -> None:
     if (row := FIRST_ROW.search(text)) and row[1].rstrip(", \n").count(",") >= limits.MAX_PLACES:
         limit = f"the limit of {limits.MAX_PLACES:,} places"
         raise CrowdshipError(f"{source}: the matrix is over {limit}. Use coordinates.")
-    if text.count('"delivery"') > 3 * limits.MAX_REQUESTS:  # remarks may hold the word too
+    # Remarks may hold these words too.
+    if (
+        max(map(text.count, ('"delivery"', '"pickup"', '"location_index"')))
+        > 3 * limits.MAX_REQUESTS
+    ):
         limit = f"the limit of {limits.MAX_REQUESTS:,} requests"
         raise CrowdshipError(f"{source}: over {limit}. Split them up.")
 
 
 def from_json(data: Any, source: str, options: Options, name: str) -> Problem:
+    if is_vroom(data):
+        options.warn_of_unused(source, "VROOM's input", but=("encoding", *NEED_SHEETS))
+        return from_vroom(data, options.roads, source=source, name=name)
     return build_problem(data, Faults(partial(locate_key, source, data)), options, name=name)
-
-
-def locate_key(source: str, data: Any, field: KeyPath) -> str:
-    """Such as: day.json, requests[3].pickup.at (id 'r3')."""
-    keys = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in field)
-    rows = data.get(field[0]) if isinstance(data, Mapping) and len(field) > 1 else None
-    row = rows[field[1]] if isinstance(rows, list) and isinstance(field[1], int) else None
-    has_id = isinstance(row, Mapping) and "id" in row and field[-1] != "id"
-    owner = f" (id {quote(row['id'])})" if row and has_id else ""
-    return f"{source}, {keys.removeprefix('.')}{owner}" if field else source
 
 
 def to_dict(problem: Problem) -> dict[str, Any]:

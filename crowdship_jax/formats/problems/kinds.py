@@ -17,7 +17,7 @@ from crowdship_jax.formats.cells.words import join_list, split_list, to_flag
 from crowdship_jax.formats.faults import KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader, is_label, is_list
 from crowdship_jax.formats.problems.spans import Span
-from crowdship_jax.model.breaks import Break
+from crowdship_jax.model.breaks import Break, first_fit
 from crowdship_jax.model.fields import DTYPES, FIELDS, NOBODY, OPTIONAL, Amounts, Field, Windows
 from crowdship_jax.model.problem import Problem
 
@@ -168,6 +168,10 @@ class ValueReader:
             for key, like in BREAK_FIELDS.items()
         )
         windows = [self.windows(field, pause["windows"], at) for at, pause in value]
+        for (at, _), minutes, spans in zip(value, duration, windows, strict=True):
+            if spans and first_fit(spans, -np.inf, minutes) == np.inf:
+                fault = f"a break of {minutes:g} min does not fit in any of its windows."
+                self.reader.faults.add(at, f"{fault} A window bounds its end too: widen it.")
         return tuple(map(Break, duration, windows, load, amounts))
 
     @cached_property

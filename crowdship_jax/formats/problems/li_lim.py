@@ -1,10 +1,11 @@
-"""Li & Lim's pickup-and-delivery benchmark: problem files and solution files."""
+"""Li & Lim's pickup-and-delivery benchmark, whose tasks and solution files others share."""
 
 from __future__ import annotations
 
 import math
 import re
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from crowdship_jax.errors import CrowdshipError
@@ -19,6 +20,12 @@ from crowdship_jax.model.problem import Problem
 # Serving a request adds at most its lone round trip while a vehicle is idle. A few times that
 # serves all even when the fleet is tight, and leaves float32 its digits for the distance.
 BACKUP_TRIPS = 3
+VEHICLE_COST = 10_000  # more than one more vehicle saves in travel
+OBJECTIVES = {
+    "travel": "The objective is least travel, with any number of vehicles. The published records "
+    "put fewest vehicles first: for that, give --vehicles-first.",
+    "vehicles": "The objective is fewest vehicles, then least travel: a vehicle costs {:,}.",
+}
 ROUTE = re.compile(r"^[ \t]*route[ \t#]*\d+[ \t]*:(.*)$", re.IGNORECASE | re.MULTILINE)
 
 
@@ -42,17 +49,39 @@ def is_li_lim(text: str) -> bool:
 
 def read_li_lim(text: str, source: str, options: Options, name: str) -> Problem:
     """A unit of distance takes a minute and costs 1, and service is free: cost is distance."""
-    vehicles, capacity, tasks = _parse(text, source)
+    faults = Faults()
+    (first, head), *rest = numbered_lines(text, source)
+    vehicles, capacity = float(head[0]), float(head[1])
+    if not (vehicles.is_integer() and 0 <= vehicles <= limits.MAX_COURIERS):
+        remedy = f"Give a whole number up to the limit of {limits.MAX_COURIERS:,}."
+        faults.add(f"{source}, line {first}", f"{quote(head[0])} vehicles. {remedy}")
+    tasks = read_tasks(rest, source, faults)
+    return benchmark_problem(tasks, int(vehicles), capacity, source, options, name)
+
+
+def benchmark_problem(
+    tasks: dict[float, Task],
+    vehicles: int,
+    capacity: float,
+    source: str,
+    options: Options,
+    name: str,
+    tables: dict[str, Any] | None = None,
+) -> Problem:
+    """`tables` are a problem file's keys for a matrix with a row for each task."""
     depot = tasks.pop(0)
     pairs = _pair(tasks, source)
 
+    def place(task: Task) -> Any:
+        return int(task.number) if tables else [task.x, task.y]
+
     def stop(task: Task) -> dict[str, Any]:
         window = {"earliest": task.opens, "latest": task.closes + task.service}
-        return {"at": [task.x, task.y], "service": task.service, **window}
+        return {"at": place(task), "service": task.service, **window}
 
     def lone_trip(pickup: Task, delivery: Task) -> float:
-        tour = [(task.x, task.y) for task in (depot, pickup, delivery, depot)]
-        return sum(map(math.dist, tour, tour[1:]))
+        legs = pairwise(map(place, (depot, pickup, delivery, depot)))
+        return sum(tables["minutes"][leg] if tables else math.dist(*leg) for leg in legs)
 
     def locate(field: KeyPath) -> str:
         if field[:1] == ("requests",) and len(field) > 1:
@@ -61,16 +90,19 @@ def read_li_lim(text: str, source: str, options: Options, name: str) -> Problem:
 
     longest = max((lone_trip(*pair) for pair in pairs), default=0)
     service = max((pickup.service + delivery.service for pickup, delivery in pairs), default=0)
-    home = [depot.x, depot.y]
+    backup_cost, home = math.ceil(BACKUP_TRIPS * longest + service) + 1, place(depot)
     vehicle = {"origin": home, "destination": home, "start": depot.opens, "end": depot.closes}
     vehicle |= {"capacity": capacity, "speed": 60, "pay": 1}
+    if options.vehicles_first:
+        vehicle["fixed_cost"] = max(VEHICLE_COST, backup_cost)
+        backup_cost = BACKUP_TRIPS * vehicle["fixed_cost"]
     data = {
-        "backup": {"depot": home, "speed": 60, "service": 0},
+        **(tables or {"backup": {"depot": home, "speed": 60, "service": 0}}),
         "requests": [
             {
                 "id": f"{pickup.number:.0f}",
                 "weight": pickup.demand,
-                "backup_cost": math.ceil(BACKUP_TRIPS * longest + service) + 1,
+                "backup_cost": backup_cost,
                 "pickup": stop(pickup),
                 "delivery": stop(delivery),
             }
@@ -78,25 +110,46 @@ def read_li_lim(text: str, source: str, options: Options, name: str) -> Problem:
         ],
         "couriers": [{"id": str(index + 1), **vehicle} for index in range(vehicles)],
     }
+    objective = "vehicles" if options.vehicles_first else "travel"
+    problem = build_problem(data, Faults(locate), replace(options, vehicles_first=False), name=name)
     return replace(
-        build_problem(data, Faults(locate), options, name=name),
+        problem,
         pays_service=False,
+        objective=objective,
+        notes=(*problem.notes, OBJECTIVES[objective].format(vehicle.get("fixed_cost"))),
         task_numbers=tuple(int(pair[end].number) for end in range(2) for pair in pairs),
     )
 
 
-def _parse(text: str, source: str) -> tuple[int, float, dict[float, Task]]:
+def benchmark_result(plan: CheckedPlan) -> dict[str, Any]:
+    """What the published records are stated in."""
+    fixed = sum(plan.problem.fixed_cost[courier] for courier, s in enumerate(plan.routes) if s)
+    travel = round(float(plan.route_costs.sum() - fixed), 6)
+    return {"first": plan.problem.objective, "vehicles": plan.couriers_used, "travel": travel}
+
+
+def benchmark_sentence(plan: CheckedPlan) -> str:
+    result, left = benchmark_result(plan), len(plan.unserved)
+    aim = "fewest vehicles, then travel" if result["first"] == "vehicles" else "least travel"
+    return (
+        f"Objective: {aim}. Vehicles: {result['vehicles']}; travel: {result['travel']:.2f}"
+        f"{f'; requests left out: {left}' * bool(left)}."
+    )
+
+
+def numbered_lines(text: str, source: str, first: int = 1) -> list[tuple[int, list[str]]]:
+    """The words of those that have any."""
     if text.count("\n") > 10 * limits.MAX_REQUESTS:
         raise CrowdshipError(f"{source}: over the limit of {limits.MAX_REQUESTS:,} requests.")
-    faults = Faults()
-    lines = [(number, line.split(None, 9)) for number, line in enumerate(text.split("\n"), 1)]
-    (first, head), *rest = [(number, words) for number, words in lines if words]
-    vehicles, capacity = float(head[0]), float(head[1])
-    if not (vehicles.is_integer() and 0 <= vehicles <= limits.MAX_COURIERS):
-        remedy = f"Give a whole number up to the limit of {limits.MAX_COURIERS:,}."
-        faults.add(f"{source}, line {first}", f"{quote(head[0])} vehicles. {remedy}")
+    lines = ((number, line.split(None, 9)) for number, line in enumerate(text.split("\n"), first))
+    return [(number, words) for number, words in lines if words]
+
+
+def read_tasks(
+    lines: list[tuple[int, list[str]]], source: str, faults: Faults
+) -> dict[float, Task]:
     tasks: dict[float, Task] = {}
-    for number, words in rest:
+    for number, words in lines:
         values = [float(word) if PLAIN.fullmatch(word) else math.inf for word in words]
         if len(values) != 9 or max(map(abs, values)) >= limits.MAX_NUMBER:
             faults.add(
@@ -109,7 +162,7 @@ def _parse(text: str, source: str) -> tuple[int, float, dict[float, Task]]:
     if 0 not in tasks:
         faults.add(source, "there is no task 0. Add the depot's line.")
     faults.raise_if_any()
-    return int(vehicles), capacity, tasks
+    return tasks
 
 
 def _pair(tasks: dict[float, Task], source: str) -> list[tuple[Task, Task]]:

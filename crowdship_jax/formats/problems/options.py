@@ -18,6 +18,7 @@ from crowdship_jax.formats.faults import quote, suggest, warn
 from crowdship_jax.formats.problems.columns import COLUMNS
 
 SETTINGS_VERSION = 1
+NEED_SHEETS = {"columns": "--column", "ignore": "--ignore", "skip_faulty": "--skip-faulty"}
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,8 @@ class Options:
     due_after: float | None = None  # minutes from ready, for requests without a deadline
     fleet: int | Mapping[str, int] | None = None  # how many like the one courier, or like each id
     skip_faulty: bool = False
+    vehicles_first: bool = False  # a benchmark's published objective
+    roads: Any = None  # they measure VROOM's input where it has coordinates and no matrix
     day: date | None = None
     each_day: bool = False  # set by `read_each_day`, and no option of `read`
 
@@ -87,11 +90,16 @@ class Options:
         """For a format that has no rows and columns to choose from."""
         if self.is_by_day:
             raise CrowdshipError(f"{source}: a day can be chosen only from sheets. Convert it.")
-        flags = {"--column": self.columns, "--ignore": self.ignore}
-        for flag, value in (flags | {"--skip-faulty": self.skip_faulty}).items():
-            if value:
+        for name, flag in NEED_SHEETS.items():
+            if getattr(self, name):
                 warn(f"{source}: {flag} does not apply to this format.")
         return self
+
+    def warn_of_unused(self, source: object, kind: str, but: Sequence[str]) -> None:
+        """For a format that says everything itself."""
+        for name in SHAPES:
+            if name not in but and getattr(self, name) not in (None, False, {}):
+                warn(f"{source}: the option {name} does not apply to {kind}.")
 
 
 def dump_settings(options: Options, indent: int | None = None) -> str:
@@ -135,7 +143,9 @@ SHAPES: dict[str, tuple[Callable[[Any], bool], str]] = {
         lambda value: _is_count(value) or _object_of(_is_count)(value),
         f"a count from 1 to {limits.MAX_COURIERS:,}, or such counts by courier",
     ),
-    "skip_faulty": (lambda value: isinstance(value, bool), "true or false"),
+    **dict.fromkeys(
+        ("skip_faulty", "vehicles_first"), (lambda value: isinstance(value, bool), "true or false")
+    ),
 }
 
 

@@ -14,6 +14,7 @@ from crowdship_jax.formats.problems.export import Export
 from crowdship_jax.formats.problems.folders import open_sheet
 from crowdship_jax.formats.problems.matrix import Matrix
 from crowdship_jax.formats.problems.options import Options
+from crowdship_jax.formats.problems.sheet_tables import OtherSheets
 from crowdship_jax.model.problem import Problem
 
 HEADER_OF_EMPTY = {
@@ -40,11 +41,13 @@ def from_records(requests: Any, couriers: Any, *, name: str = "", **options: Any
     return export_of(sheets, given, name).problem(given.day)
 
 
-def export_of(sheets: dict[str, Sheet], options: Options, name: str) -> Export:
+def export_of(
+    sheets: dict[str, Sheet], options: Options, name: str, tables: OtherSheets | None = None
+) -> Export:
     """The matrix of the options, in whatever form, takes the place of the sheets' own."""
     matrix = options.matrix
     if matrix is None:
-        return Export(sheets, options, name)
+        return Export(sheets, options, name, tables=tables)
     others = {key: sheet for key, sheet in sheets.items() if key != "matrix"}
     if isinstance(matrix, str | Path):
         others["matrix"] = open_sheet(Path(matrix), "matrix", options)
@@ -54,8 +57,8 @@ def export_of(sheets: dict[str, Sheet], options: Options, name: str) -> Export:
         others["matrix"] = Sheet("matrix", [["from", *header], *named].copy, first_row=-1)
     else:
         plain = matrix if isinstance(matrix, list | tuple) else np.atleast_1d(matrix)
-        return Export(others, options, name, Matrix("matrix", plain))
-    return Export(others, options, name)
+        return Export(others, options, name, Matrix("matrix", plain), tables)
+    return Export(others, options, name, tables=tables)
 
 
 def _rows(table: Any, source: str) -> list[list[Any]]:

@@ -42,7 +42,7 @@ def check_amounts(problem: Problem, entries: Mapping[str, Entries], faults: Faul
 def warn_of_idle_fields(problem: Problem, entries: Mapping[str, Entries], faults: Faults) -> None:
     """Such as a target that costs nothing to miss."""
     for field in OPTIONAL:
-        if not field.needs or field.name not in problem.rule_values:
+        if not (field.needs and field.is_stated) or field.name not in problem.rule_values:
             continue
         needed = FIELDS[field.needs].key
         if not any(needed in entry for _, entry in entries[field.owner]):

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell
-from crowdship_jax.formats.cells.sheets import Sheet
+from crowdship_jax.formats.cells.sheets import Sheet, cell_text
 from crowdship_jax.formats.cells.table import read_table
-from crowdship_jax.formats.cells.words import squash
+from crowdship_jax.formats.cells.words import split_list, squash
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest
 from crowdship_jax.model.fields import BACKUP
 
@@ -27,6 +27,7 @@ SETTINGS: dict[str, KeyPath] = {
 class Settings:
     data: dict[str, Any] = field(default_factory=dict)  # as in the problem file
     where: dict[KeyPath, str] = field(default_factory=dict)
+    profiles: list[object] = field(default_factory=list)  # to read even if no courier names them
 
 
 def read_settings(sheet: Sheet, faults: Faults) -> Settings:
@@ -38,6 +39,9 @@ def read_settings(sheet: Sheet, faults: Faults) -> Settings:
     targets = {squash(name): target for name, target in SETTINGS.items()}
     pairs = zip(table.cells("setting"), table.cells("value"), strict=True)
     for index, (name, cell) in enumerate(pairs):
+        if squash(name) == "profiles":
+            settings.profiles.extend(split_list("" if cell is None else cell_text(cell)))
+            continue
         target = targets.get(squash(name))
         if target is None:
             remedy = suggest(str(name), SETTINGS)

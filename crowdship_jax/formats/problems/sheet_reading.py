@@ -6,21 +6,24 @@ import re
 from collections.abc import Set
 from contextlib import suppress
 from dataclasses import replace
-from itertools import compress
+from itertools import compress, permutations
 from statistics import median
 from typing import Any
 
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, decimal_marks, read_cell, to_float
 from crowdship_jax.formats.cells.sheets import cell_text
 from crowdship_jax.formats.cells.table import Table
+from crowdship_jax.formats.cells.words import is_yes
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
-from crowdship_jax.formats.problems.columns import AXES, COLUMNS, LOCATIONS
+from crowdship_jax.formats.problems.columns import AXES, COLUMNS, LOCATIONS, SAME_FIELD
 from crowdship_jax.formats.problems.headers import MADE_UP_FLEET, Headers
 from crowdship_jax.formats.problems.kinds import KINDS
 from crowdship_jax.formats.problems.matrix import Matrix, place_name
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.settings import Settings
+from crowdship_jax.formats.problems.sheet_tables import SheetTables
 from crowdship_jax.formats.problems.validation import build_problem
+from crowdship_jax.formats.versions import RULES_VERSION
 from crowdship_jax.model.problem import Problem
 
 
@@ -32,13 +35,16 @@ class SheetReader:
         tables: dict[str, Table],
         settings: Settings,
         matrix: Matrix | None,
+        further: SheetTables,
         options: Options,
         faults: Faults,
     ) -> None:
         self.tables, self.settings, self.matrix = tables, settings, matrix
-        self.options, self.faults = options, faults
+        self.further, self.options, self.faults = further, options, faults
         faults.locate = self._locate
         self.layout = Headers(tables, options, faults, has_matrix=matrix is not None)
+        if settings.data.get("version") != RULES_VERSION:
+            self.layout.warn_of_lone_stops()
 
     def problem(self, name: str) -> Problem:
         data = self.settings.data | {key: self._entries(key) for key in self.tables}
@@ -60,6 +66,7 @@ class SheetReader:
             notes.append(
                 f"{self.matrix.source}: minutes between {len(self.matrix.rows)} places{order}."
             )
+            notes += self.further.notes()
         return replace(problem, name=name, notes=(*notes, *problem.notes))
 
     def _place_made_up_fleet(self, data: dict[str, Any]) -> str:
@@ -69,7 +76,8 @@ class SheetReader:
                 values = []
                 for request in data["requests"]:
                     with suppress(KeyError, ValueError):
-                        values.append(to_float(request["pickup"]["at"][side]))
+                        stop = request.get("pickup") or request["delivery"]
+                        values.append(to_float(stop["at"][side]))
                 data["couriers"][0]["origin"][side] = median(values or [0])
                 note += " They start amid the pickups." * (side == 0)
         return note
@@ -84,6 +92,8 @@ class SheetReader:
             return self.layout.locate(field)
         if field[:1] == ("minutes",):
             return self.matrix.where(field) if self.matrix else "--matrix"
+        if where := self.further.where(field):
+            return where
         flag = "--" + "-".join(map(str, field[:2])) if field else self.tables["requests"].source
         return self.settings.where.get(field[:2], flag)
 
@@ -106,22 +116,35 @@ class SheetReader:
             | ({"pickup": {}, "delivery": {}} if key == "requests" else {})
             for cell in ids
         ]
+        plain: dict[str, list[Any]] = {}
         for name, column in columns.items():
             values = table.cells(name)
             if name in marks:
                 known = EITHER_MARK if column.kind in ("lon", "lat") else marks[name] or usual
                 values = self._values(table, name, column.kind, known)
+            plain |= {name: values} if name in SAME_FIELD else {}
             for entry, value in zip(entries, values, strict=True):
                 for target in column.targets:
                     _put(entry, target, value)
         if key == "requests":
-            for entry in compress(entries, self.layout.on_board):
-                del entry["pickup"]  # it lies in the past, whatever the row says of it
+            self._drop_absent_stops(entries, plain)
         if "weight" in table.position and "weight" not in self.options.defaults:
             empty = [index for index, cell in enumerate(table.cells("weight")) if cell is None]
             if empty:
                 warn(f"{table.where(empty[0], 'weight')}: empty, so 0 ({len(empty)} such rows).")
         return entries
+
+    def _drop_absent_stops(self, requests: list[Any], plain: dict[str, list[Any]]) -> None:
+        """A plain column such as `ready` or `due` then holds for the stop that is left."""
+        for entry in compress(requests, self.layout.on_board):
+            del entry["pickup"]  # it lies in the past, whatever the row says of it
+        for absent, left in permutations(LOCATIONS["requests"]):
+            for index in self.layout.rows_without[absent]:
+                del requests[index][absent]
+                for name, values in plain.items():
+                    [(stop, key)] = COLUMNS["requests"][name].targets
+                    if stop == absent:
+                        _put(requests[index], (left, key), values[index])
 
     def _values(self, table: Table, name: str, kind: str, marks: Set[str]) -> list[Any]:
         values, has_warned = table.cells(name), False
@@ -152,7 +175,7 @@ class SheetReader:
             flat = data | {"metric": None} if data.get("metric") == "matrix" else data
             costs = self._build(flat, self.options).backup_cost.tolist()
             for request, cost in zip(data["requests"], costs, strict=True):
-                if "pickup" in request:
+                if not is_yes(request.get("on_board")):
                     request["backup_cost"] = cost
         elif not self.layout.has("backup_cost"):
             options = replace(options, defaults={**options.defaults, "backup_cost": 0})
@@ -162,7 +185,8 @@ class SheetReader:
                     self._place_by_column(data[key], key, name, matrix)
         else:
             self._place_by_order(data, matrix)
-        problem = self._build(data | {"metric": "matrix", "minutes": matrix.rows}, options)
+        tables = {"metric": "matrix", "minutes": matrix.rows, **self.further.data}
+        problem = self._build(data | tables, options)
         return replace(problem, place_names=matrix.names)
 
     def _place_by_column(self, entries: list[Any], key: str, name: str, matrix: Matrix) -> None:

@@ -6,8 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from crowdship_jax.formats.cells.words import join_list
 from crowdship_jax.formats.problems.columns import COLUMNS, SAME_FIELD
 from crowdship_jax.formats.problems.kinds import KINDS, json_values
+from crowdship_jax.formats.problems.sheet_tables import table_sheets
 from crowdship_jax.formats.versions import version_for
 from crowdship_jax.model.fields import BACKUP, STOP_TYPES, Field
 from crowdship_jax.model.problem import Problem
@@ -29,8 +31,8 @@ def problem_sheets(problem: Problem) -> dict[str, list[list[Any]]]:
 
     requests = {
         "id": list(problem.request_ids),
-        **places("pickup", np.arange(count), ~problem.values("on_board")),
-        **places("delivery", np.arange(count, 2 * count)),
+        **places("pickup", np.arange(count), problem.has_stop[:count]),
+        **places("delivery", np.arange(count, 2 * count), problem.has_stop[count:]),
         **_field_columns(problem, "requests"),
     }
     fleet = {
@@ -40,8 +42,7 @@ def problem_sheets(problem: Problem) -> dict[str, list[list[Any]]]:
         **_field_columns(problem, "couriers"),
     }
     sheets = {"requests": _rows(requests), "couriers": _rows(fleet)}
-    if problem.minutes is not None:
-        sheets["matrix"] = _matrix_rows(problem.minutes, problem.place_names)
+    sheets |= table_sheets(problem)
     return sheets | {"settings": [["setting", "value"], *map(list, _settings(problem).items())]}
 
 
@@ -60,11 +61,9 @@ def _field_columns(problem: Problem, table: str) -> dict[str, list[Any]]:
 
 def _cells(problem: Problem, field: Field, stop: str) -> list[Any]:
     values, count = json_values(problem, field), problem.num_requests
-    if field.owner == "stop" and stop == "pickup":
-        is_past = problem.values("on_board")
-        values = [None if is_past[index] else values[index] for index in range(count)]
-    elif field.owner == "stop":
-        values = values[count:]
+    if field.owner == "stop":
+        stops = range(count) if stop == "pickup" else range(count, 2 * count)
+        values = [values[node] if problem.has_stop[node] else None for node in stops]
     # With dates, minute 0 is found again only if the times that lie there are written.
     marks_zero = problem.clock.zero and (field.owner != "stop" or stop in field.stops)
     blank = field.default if field.kind == "time" and not marks_zero else None
@@ -73,23 +72,13 @@ def _cells(problem: Problem, field: Field, stop: str) -> list[Any]:
 
 
 def _settings(problem: Problem) -> dict[str, Any]:
-    version = version_for(has_rules=bool(problem.rule_values))
+    version = version_for(has_rules=not problem.is_basic)
     settings: dict[str, Any] = {"version": version, "metric": problem.metric, "unit": problem.unit}
     if problem.travel.has_coordinates:
         for axis, value in zip(problem.travel.axes, problem.backup.depot.tolist(), strict=True):
             settings[f"backup_depot_{axis}"] = value
         settings |= {field.name: getattr(problem.backup, field.key) for field in BACKUP}
-    return settings
-
-
-def _matrix_rows(minutes: np.ndarray, place_names: tuple[str, ...]) -> list[list[Any]]:
-    names = place_names or range(len(minutes))
-    rows = [["from", *names]]
-    for place, name in enumerate(names):
-        rows.append([name, *(None if cell == np.inf else cell for cell in minutes[place].tolist())])
-        if rows[-1][place + 1] is None:
-            rows[-1][place + 1] = "inf"  # an empty cell there reads as 0
-    return rows
+    return settings | ({"profiles": join_list(list(problem.profiles))} if problem.profiles else {})
 
 
 def _rows(columns: dict[str, list[Any]]) -> list[list[Any]]:

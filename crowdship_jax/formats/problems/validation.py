@@ -10,7 +10,7 @@ import numpy as np
 
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.words import is_yes
-from crowdship_jax.formats.faults import Faults, KeyPath, quote
+from crowdship_jax.formats.faults import Faults, KeyPath, quote, warn
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader, Unreadable
 from crowdship_jax.formats.problems.fleet import with_fleet
 from crowdship_jax.formats.problems.kinds import ValueReader, is_name
@@ -67,6 +67,8 @@ def build_problem(
     A delivery due before its pickup is ready is merely hopeless, unless `due_follows_ready`.
     `known_tables` are `tables_of` a problem, checked already, in place of the file's.
     """
+    if options.vehicles_first:
+        warn("--vehicles-first is for benchmark files. Here, give the couriers a large fixed_cost.")
     reader = FieldReader(faults, options.defaults)
     top = _file(reader, data, options)
     metric = reader.choice(top, "metric", METRICS)
