@@ -23,6 +23,7 @@ _HOMES = {
     "write_problem": "formats.problems.writing",
     "solve": "solving.api",
     "solve_batch": "solving.api",
+    "Roads": "roads.api",
     "Instance": "routing.instance",
     "Routes": "routing.routes",
     "stack": "routing.instance",
@@ -61,6 +62,7 @@ if TYPE_CHECKING:
     from crowdship_jax.live.simulation import simulate as simulate
     from crowdship_jax.model.problem import Problem as Problem
     from crowdship_jax.plan import Plan as Plan
+    from crowdship_jax.roads.api import Roads as Roads
     from crowdship_jax.routing.generator import Generator as Generator
     from crowdship_jax.routing.instance import Instance as Instance
     from crowdship_jax.routing.instance import stack as stack

@@ -1,0 +1,57 @@
+"""The flags that put a problem on real streets."""
+
+from __future__ import annotations
+
+import argparse
+import logging
+import re
+import sys
+from typing import TYPE_CHECKING
+
+from crowdship_jax.cli.numbers import seconds
+from crowdship_jax.errors import CrowdshipError
+
+if TYPE_CHECKING:
+    from crowdship_jax.model.problem import Problem
+    from crowdship_jax.roads.api import Roads
+
+
+def add_road_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("roads").add_argument
+    add(
+        "--roads",
+        action="append",
+        default=[],
+        metavar="[PROFILE=]SOURCE",
+        help="travel on streets: the URL of an OSRM server, or a .osm.pbf file; may repeat, as a "
+        "server has one profile",
+    )
+    add("--profile", metavar="P", help="car (the default), bicycle or foot, unless a courier says")
+    add("--roads-timeout", type=seconds, default=30.0, metavar="S", help="for an answer (30)")
+
+
+def roads_of(args: argparse.Namespace) -> Roads | None:
+    """Refuses a bad URL or a missing file, but contacts and prepares nothing."""
+    if not args.roads:
+        if args.profile:
+            raise CrowdshipError("--profile goes with --roads. Give a map file or a URL too.")
+        return None
+    from crowdship_jax.roads.api import Roads
+    from crowdship_jax.roads.network import by_profile, profile_named
+
+    given: dict[str, str] = {}
+    for text in args.roads:
+        named = re.fullmatch(r"([A-Za-z-]+)=(.+)", text)
+        profile = profile_named(named[1]) if named else ""
+        if profile in given:
+            raise CrowdshipError("--roads: give each source its own profile, as in bicycle=URL.")
+        given[profile] = named[2] if named else text
+    general = by_profile(given.pop(""), args.profile) if "" in given else {}
+    log = logging.getLogger("crowdship_jax.roads")
+    log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
+    log.setLevel(logging.INFO)
+    return Roads(general | given, profile=args.profile, timeout=args.roads_timeout)
+
+
+def on_roads(problem: Problem, roads: Roads | None) -> Problem:
+    return roads.measure(problem) if roads else problem

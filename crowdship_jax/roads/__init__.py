@@ -1,0 +1,1 @@
+"""Travel times, distances and lines on real streets, from OSRM."""
