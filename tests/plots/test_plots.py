@@ -10,7 +10,8 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import from_dict
 from crowdship_jax.model.travel import MatrixTravel
 from crowdship_jax.plan import Relocation, make_plan
-from crowdship_jax.plots.plan import PALETTE, WAITING
+from crowdship_jax.plots import timeline
+from crowdship_jax.plots.style import PALETTE, WAITING
 from crowdship_jax.plots.training import plot_training
 from tests.helpers import greedy_routes, random_problem, random_problem_dict
 
@@ -79,3 +80,34 @@ def test_curves_of_a_run_that_was_killed_in_the_middle_of_a_line(tmp_path):
     metrics.write_text("[]\n{}\n")
     with pytest.raises(CrowdshipError, match="line 1: not a row of metrics"):
         plot_training(metrics, tmp_path / "curves.svg")
+
+
+def test_fleet_rules_have_their_own_marks(tmp_path):
+    requests = [
+        {"id": "drop", "delivery": {"at": [2, 0], "windows": [[0, 5], [30, 50]]}},
+        {"id": "collect", "pickup": {"at": [3, 1]}},
+    ]
+    courier = {
+        "id": "k",
+        "origin": [0, 0],
+        "breaks": [{"duration": 10, "earliest": 4, "latest": 14}],
+    }
+    plan = make_plan(from_dict({"requests": requests, "couriers": [courier]}), [[2, 1]])
+    plan.plot(tmp_path / "plan.svg")
+    shown = texts(tmp_path / "plan.svg")
+    assert {"delivery only", "pickup only", "break", "a stop's windows"} <= shown
+    assert not {"pickup", "delivery"} & shown
+    rides = [ride[1:] for ride in timeline._rides(plan, plan.itineraries[0])]
+    assert rides[:2] == [(0, 4), (14, 22)]
+
+
+def test_a_matrix_with_coordinates_is_a_map_without_the_places_that_have_none(tmp_path):
+    data = {
+        "metric": "matrix",
+        "minutes": [[0, 1, 1]] * 3,
+        "coordinates": [None, [4.9, 52.3], [4.8, 52.4]],
+        "requests": [{"id": "a", "pickup": {"at": 1}, "delivery": {"at": 2}, "backup_cost": 9}],
+        "couriers": [{"id": "k", "origin": 0}],
+    }
+    make_plan(from_dict(data), [[0, 1]]).plot(tmp_path / "plan.svg")
+    assert texts(tmp_path / "plan.svg") & {"longitude", "origin"} == {"longitude"}
