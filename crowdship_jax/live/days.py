@@ -19,6 +19,7 @@ from crowdship_jax.formats.problems.folders import list_folder
 from crowdship_jax.live.outlook import last_calls
 from crowdship_jax.live.planner import most_at_once
 from crowdship_jax.live.snapshots import padded, with_every_rule
+from crowdship_jax.live.vetting import PLAIN_RULES
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.padding import pad_problem
 
@@ -37,6 +38,11 @@ def to_day(
         raise CrowdshipError(
             f"{problem.name or 'The day'} has parcels on board, but an episode begins with empty "
             "bags. Give the day from its start."
+        )
+    if missing := sorted(problem.features - PLAIN_RULES):
+        raise CrowdshipError(
+            f"DispatchEnv does not support the rule {missing[0]!r}. Train on days without it; "
+            "simulate and Dispatcher keep it under any policy."
         )
     placed, announced = problem.values("placed"), problem.values("announced")
     firsts = (times.min() for times in (placed, problem.start) if len(times))

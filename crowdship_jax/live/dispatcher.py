@@ -20,6 +20,7 @@ from crowdship_jax.live.reports import what_is_left
 from crowdship_jax.live.storage import dump_state, parse_state
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan
+from crowdship_jax.roads.api import Roads
 from crowdship_jax.runtime.files import write_atomically
 from crowdship_jax.runtime.jax_settings import standard_settings
 
@@ -40,6 +41,7 @@ class Dispatcher:
         every: float = 2.0,
         rounds: int | None = None,
         seed: int = 0,
+        roads: Roads | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise CrowdshipError(
@@ -48,7 +50,7 @@ class Dispatcher:
             )
         self._planner = Planner(controller_for(policy), every, rounds, seed)
         self._policy = policy_name(policy)
-        self._board = Board.of(Register(problem))
+        self._board = Board.of(Register(problem, roads))
         self._events: dict[str, None] = {}
 
     @property
@@ -104,19 +106,33 @@ class Dispatcher:
         self._planner.prepare(self._board, max(requests, known[0]), max(couriers, known[1]))
 
     def save(self, path: str | Path) -> None:
+        write_atomically(path, self._dumps())
+
+    @classmethod
+    def load(
+        cls, path: str | Path, *, policy: DispatchPolicy = None, roads: Roads | None = None
+    ) -> Dispatcher:
+        """It goes on as the saved one would have. `policy` replaces the one that it names.
+
+        A state names no server or map, so a day on roads needs them again; any other ignores them.
+        """
+        return cls._loads(read_text(path), path, policy=policy, roads=roads)
+
+    def _dumps(self) -> str:
         planner = self._planner
         rounds = None if planner.rounds is None else int(planner.rounds)
         options = {"every": float(planner.every), "rounds": rounds, "seed": int(planner.seed)}
         options["policy"] = self._policy  # type: ignore[assignment]
-        write_atomically(path, dump_state(self._board, list(self._events), options))
+        return dump_state(self._board, list(self._events), options)
 
     @classmethod
-    def load(cls, path: str | Path, *, policy: DispatchPolicy = None) -> Dispatcher:
-        """It goes on as the saved one would have. `policy` replaces the one that it names."""
-        board, events, options = parse_state(read_text(path), path)
+    def _loads(
+        cls, text: str, source: object, *, policy: DispatchPolicy = None, roads: Roads | None = None
+    ) -> Dispatcher:
+        board, events, options = parse_state(text, source, roads)
         named = options.pop("policy")
         if policy is None and named == "given":
-            raise CrowdshipError(f"{path}: its policy came from no file. Give it as policy=.")
+            raise CrowdshipError(f"{source}: its policy came from no file. Give it as policy=.")
         policy = named if policy is None and named != "shipped" else policy
         desk = cls(board.register.frame, policy=policy, **options)
         desk._board, desk._events = board, dict.fromkeys(events)

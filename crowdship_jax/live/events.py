@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.faults import InputWarning, quote, suggest
+from crowdship_jax.formats.faults import held_warnings, quote, suggest, warn
 from crowdship_jax.formats.problems.kinds import is_name
 from crowdship_jax.live.board import DELIVERY, MOVE, PICKUP, SAME_MOMENT, Board, Step
 from crowdship_jax.live.fragments import read_entry, read_place, read_time
+from crowdship_jax.roads.backend import RoadsUnavailable
 
 KEYS = {
     "request": ("request",),
@@ -24,6 +24,7 @@ KEYS = {
     "refuse": ("courier", "request"),
     "offline": ("courier",),
 }
+NEED_THE_WHOLE_DAY = "far from the others", "no courier's capacities"  # words of warnings
 Steps = tuple[Step, ...]
 MOST_ROWS = {"request": limits.MAX_REQUESTS, "courier": limits.MAX_COURIERS}
 
@@ -57,6 +58,8 @@ def apply_event(board: Board, event: Mapping[Any, Any]) -> None:
                 f"{missing[0]}: missing. A {kind} event has {', '.join(KEYS[kind])}."
             )
         _HANDLERS[kind](board, *(values[key] for key in KEYS[kind]))
+    except RoadsUnavailable:
+        raise
     except CrowdshipError as error:
         raise CrowdshipError(f"Event {quote(event_id(event))}, {error}") from None
 
@@ -75,9 +78,11 @@ def _row(board: Board, owner: str, name: object) -> int:
 def _put(board: Board, owner: str, entry: object) -> tuple[int, bool]:
     """Its row, and whether that is new."""
     register = board.register
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", ".*far from the others", InputWarning)
+    with held_warnings() as held:
         piece = read_entry(board, owner, entry)
+    for message in held:
+        if not any(words in message for words in NEED_THE_WHOLE_DAY):
+            warn(message)
     count = len(register.ids[owner])
     row = register.put(owner, piece)
     if row == MOST_ROWS[owner]:
@@ -95,6 +100,12 @@ def _request(board: Board, entry: object) -> None:
         board.add_request(row)
     elif requests["on_board"][row] and not board.is_closed(row):
         _pick_up(board, int(requests["courier"][row]), row)
+    elif row in board.holders and requests["no_delivery"][row]:
+        board.close(row)
+    # It may have lost a stop.
+    for kind in PICKUP, DELIVERY:
+        for courier in board.couriers if requests[f"no_{kind}"][row] and not is_new else ():
+            board.drop_steps(courier, lambda step, stop=(kind, row): step[:2] == stop)
 
 
 def _courier(board: Board, entry: object) -> None:
@@ -130,9 +141,9 @@ def _unplan(board: Board, request: int, but: int | None = None) -> None:
             board.drop_steps(row, lambda step: step.request == request)
 
 
-def _pick_up(board: Board, courier: int, request: int) -> None:
+def _pick_up(board: Board, courier: int, request: int, time: float | None = None) -> None:
     """What a courier holds outranks a cancellation, and a call of the backup vehicle."""
-    board.load(request, courier)
+    board.load(request, courier, time)
     board.cancelled.discard(request)
     board.calls.pop(request, None)
     if request in board.placed:
@@ -146,6 +157,8 @@ def _done(board: Board, who: object, what: object, stop: object, when: object) -
     time, kind = read_time(board, when, "time"), str(stop).strip().lower()
     if kind not in (PICKUP, DELIVERY):
         raise CrowdshipError(f"stop: {quote(stop)} is not known. Use pickup or delivery.")
+    if board.register.requests[f"no_{kind}"][request]:
+        raise CrowdshipError(f"stop: {quote(what)} has no {kind}. Report its one stop.")
     if (holder := board.holders.get(request, courier)) != courier:
         other = board.register.ids["courier"][holder]
         raise CrowdshipError(f"courier: {quote(what)} was picked up by {quote(other)}.")
@@ -155,18 +168,22 @@ def _done(board: Board, who: object, what: object, stop: object, when: object) -
     if ride and ride.step[:2] == (kind, request) and abs(time - ride.departure) < SAME_MOMENT:
         board.finish(courier, ride)
         return
-    before = board.couriers[courier].steps
-    _pick_up(board, courier, request)
-    if kind == DELIVERY:
-        board.delivered.add(request)
-        board.open.pop(request, None)
+    before, step = board.couriers[courier].steps, Step(kind, request)
+    board.set_off(courier)
+    _pick_up(board, courier, request, time)
+    if board.is_last_stop(step):
+        board.close(request)
         board.drop_steps(courier, lambda step: step.request == request, rides_on=False)
     state = board.couriers[courier]._replace(has_worked=True)
     if time >= state.since:
-        at = board.register.requests["places"][request, int(kind == DELIVERY)].tolist()
-        state = state._replace(
-            at=at, since=time, steps=_steps_after(before, state.steps, kind, request)
+        source = state.at if state.set_off_from is None else state.set_off_from
+        leg = board.register.leg(courier, source, at := board.place(step))
+        # Nobody reports a break, so one counts as taken if there was time for it.
+        state = state.rested(
+            (p.begin, p.end) for p in (ride.pauses if ride else ()) if p.end <= time
         )
+        steps = _steps_after(before, state.steps, kind, request)
+        state = state.arrived(at, time, *leg)._replace(steps=steps)
     board.couriers[courier] = state
 
 
@@ -185,12 +202,23 @@ def _position(board: Board, who: object, at: object, when: object) -> None:
 
 
 def _place(board: Board, row: int, at: Any, time: float) -> None:
-    if time >= board.couriers[row].since:
-        ride, steps = board.next_ride(row), board.couriers[row].steps
-        if ride and ride.step.leave is None:
-            steps = ride.step._replace(leave=ride.leave), *steps[1:]
-        board.couriers[row] = board.couriers[row]._replace(at=at, since=time, steps=steps)
-        board.is_disturbed = True
+    courier = board.couriers[row]
+    if time < courier.since:
+        return
+    steps, source = courier.steps, None
+    if steps and steps[0].leave is None:
+        steps = steps[0]._replace(leave=board.next_leave(row)), *steps[1:]
+    if steps and steps[0].leave < time:  # type: ignore[operator]
+        ride = board.next_ride(row) if board.breaks_left(row) else None
+        courier = courier.rested(
+            (p.begin, p.end) for p in (ride.pauses if ride else ()) if p.begin < time
+        )
+        source = courier.at if courier.set_off_from is None else courier.set_off_from
+    else:
+        board.rest_until(row, time)
+        courier = board.couriers[row]
+    board.couriers[row] = courier._replace(at=at, since=time, steps=steps, set_off_from=source)
+    board.is_disturbed = True
 
 
 def _refuse(board: Board, who: object, what: object) -> None:

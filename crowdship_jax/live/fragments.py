@@ -27,7 +27,10 @@ def read_entry(board: Board, owner: str, entry: object) -> Problem:
 
     if owner == "courier":
         return _read(board, [], [entry], locate)
-    return _read(board, [entry], [_anyone(board, name) for name in _named(board, entry)], locate)
+    # The courier of a parcel on board must have its skills.
+    skills = {"skills": given[0]} if (given := _values(entry, "skills")) else {}
+    couriers = [_anyone(board, name) | skills for name in _named(board, entry)]
+    return _read(board, [entry], couriers, locate)
 
 
 def read_time(board: Board, value: object, key: str) -> float:
@@ -62,15 +65,19 @@ def _anyone(board: Board, name: str) -> dict[str, Any]:
     return {"id": name, "origin": [0, 0] if board.register.frame.travel.has_coordinates else 0}
 
 
+def _values(entry: object, *keys: str) -> list[Any]:
+    return [
+        value
+        for key, value in (entry.items() if isinstance(entry, Mapping) else ())
+        if str(key).strip().lower().replace("-", "_").replace(" ", "_") in keys
+    ]
+
+
 def _named(board: Board, entry: object) -> list[str]:
     names: list[Any] = []
-    for key, value in entry.items() if isinstance(entry, Mapping) else ():
-        if str(key).strip().lower().replace("-", "_").replace(" ", "_") in (
-            "courier",
-            "refused_by",
-        ):
-            names += value if isinstance(value, list | tuple) else [value]
-            names += split_list(value) if isinstance(value, str) else []
+    for value in _values(entry, "courier", "refused_by"):
+        names += value if isinstance(value, list | tuple) else [value]
+        names += split_list(value) if isinstance(value, str) else []
     known = board.register.rows["courier"]
     return [name for name in dict.fromkeys(map(str, names)) if name in known]
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.live.board import MOVE, Board, Step
-from crowdship_jax.live.outlook import Start, last_calls, outlook
+from crowdship_jax.live.outlook import as_reported, last_calls
 from crowdship_jax.model import rules
 from crowdship_jax.model.log import Relocation, make_log
 from crowdship_jax.model.problem import Problem
@@ -28,15 +28,15 @@ def what_is_left(board: Board, **record: Any) -> Plan:
     rows = [*board.open, *(row for row in board.calls if due[row] >= board.now)]
     rows += [row for row, call in board.calls.items() if due[row] < call.time == board.now]
     couriers = {row: board.couriers[row] for row in board.at_hand(board.now)}
-    starts = {row: Start(one.at, one.since, one.has_worked) for row, one in couriers.items()}
-    view = outlook(board, rows, {r: board.holders[r] for r in rows if r in board.holders}, starts)
-    problem = view.problem
+    targets = [step.at for one in couriers.values() for step in one.steps if step.type == MOVE]
+    view = as_reported(board, rows, list(couriers), targets)
+    problem, places = view.problem, iter(view.landmarks.tolist())
     routes = tuple(map(tuple, view.nodes([one.steps for one in couriers.values()])))
     timed = [_timed_steps(board, row) for row in couriers]
     leaves = [[step.leave for step in steps if step.type != MOVE] for steps in timed]
     moves = [
         [
-            Relocation(sum(earlier.type != MOVE for earlier in steps[:at]), step.at, step.leave)
+            Relocation(sum(one.type != MOVE for one in steps[:at]), next(places), step.leave)
             for at, step in enumerate(steps)
             if step.type == MOVE
         ]
@@ -61,8 +61,8 @@ def what_is_left(board: Board, **record: Any) -> Plan:
 
 
 def _timed_steps(board: Board, row: int) -> list[Step]:
-    ride = board.next_ride(row)
-    return [ride.step._replace(leave=ride.leave), *board.couriers[row].steps[1:]] if ride else []
+    steps = board.couriers[row].steps
+    return [steps[0]._replace(leave=board.next_leave(row)), *steps[1:]] if steps else []
 
 
 def backup_entries(

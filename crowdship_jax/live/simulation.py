@@ -17,10 +17,11 @@ from crowdship_jax.live.planner import Planner, Verdict, most_at_once
 from crowdship_jax.live.policies import DispatchPolicy, controller_for, policy_name
 from crowdship_jax.live.register import Register
 from crowdship_jax.live.reports import backup_entries
-from crowdship_jax.model import checker
+from crowdship_jax.live.vetting import broken_among
 from crowdship_jax.model.clock import DAY
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan, Relocation, make_plan
+from crowdship_jax.roads.api import Roads
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.solving.events import Compiling, Listener, Progress
 
@@ -37,6 +38,7 @@ def simulate(
     seed: int = 0,
     refusals: float = 0.0,
     on_event: Listener | None = None,
+    roads: Roads | None = None,
 ) -> Plan:
     """The log of `day`, played knowing only what has been placed or announced by each minute.
 
@@ -47,6 +49,7 @@ def simulate(
         seed: With the other options, it fixes the log.
         refusals: The share of offers that couriers refuse.
         on_event: Told of compiling and progress; see `crowdship_jax.solving.events`.
+        roads: Streets to travel on. The log's problem is then `roads.measure(day)`.
     """
     if not isinstance(day, Problem):
         raise CrowdshipError(f"Expected a Problem, not {type(day).__name__}. Load it with read().")
@@ -54,7 +57,7 @@ def simulate(
         raise CrowdshipError(f"refusals must be a share from 0 to 1, not {refusals!r}.")
     tell = on_event or (lambda event: None)
     planner = Planner(controller_for(policy), every, rounds, seed, lambda: tell(Compiling()))
-    replay = Replay(day, planner, float(refusals))
+    replay = Replay(day, planner, float(refusals), roads)
     planner.prepare(replay.board, *most_at_once(day))
     started = reported = time.perf_counter()
     while replay.advance():
@@ -76,9 +79,16 @@ def simulate(
 class Replay:
     """It alone knows the future, and uses it only to skip minutes in which nothing can happen."""
 
-    def __init__(self, day: Problem, planner: Planner, refusals: float) -> None:
-        self.day, self.planner, self.refusals = day, planner, refusals
-        self.board = Board.of(Register(day))
+    def __init__(
+        self, day: Problem, planner: Planner, refusals: float, roads: Roads | None = None
+    ) -> None:
+        self.planner, self.refusals = planner, refusals
+        self.board = Board.of(Register(day, roads))
+        self.day, _ = self.board.register.measured(self.board.register.frame)
+        # A move leads to a pickup, and the log needs that as its own problem knows it.
+        self._places = dict(
+            zip(map(str, day.places.tolist()), self.day.places.tolist(), strict=True)
+        )
         self.rides: list[list[Ride]] = [[] for _ in day.courier_ids]
         entries = np.maximum(day.values("announced"), day.start - LOOKAHEAD)
         self.news = np.concatenate([day.values("placed"), entries])
@@ -126,7 +136,7 @@ class Replay:
                     continue
                 # With shortcuts in a matrix, the rest of the route may depend on this stop.
                 rest = [node for node in route if node % problem.num_requests != pickup]
-                if checker.route_cost(problem, number, rest) < math.inf:
+                if not broken_among(verdict.outlook, {number: rest}):
                     board.refuse(row, verdict.outlook.requests[pickup])
                     has_refused = True
                     break
@@ -139,8 +149,7 @@ class Replay:
         while planned and (ride := board.next_ride(row)) and ride.leave < until:
             if ride.step.type == PICKUP and len(courier.steps) <= planned:
                 offers.append(planned - len(courier.steps))
-            courier = courier._replace(at=ride.at, since=ride.departure, steps=courier.steps[1:])
-            board.couriers[row] = courier
+            board.couriers[row] = courier = board.after(row, ride)
         board.couriers[row] = before
         return offers
 
@@ -168,7 +177,7 @@ class Replay:
             times, relocations = [], []
             for step, at, leave, *_ in rides:
                 if step.type == MOVE or step.request is None:
-                    relocations.append(Relocation(len(stops), at, leave))
+                    relocations.append(Relocation(len(stops), self._places[str(at)], leave))
                 else:
                     stops.append(step.request + day.num_requests * (step.type != PICKUP))
                     times.append(leave)

@@ -15,34 +15,34 @@ from crowdship_jax.envs.dispatch.snapshot import (
     Snapshot,
 )
 from crowdship_jax.live.board import Board
-from crowdship_jax.live.outlook import last_calls
+from crowdship_jax.live.outlook import Outlook, last_calls
 from crowdship_jax.model.fields import NEVER
-from crowdship_jax.model.problem import Problem
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.solving.padding import link_routes, pad_problem
 
 
 def snapshot_of(
     board: Board,
-    problem: Problem,
+    ahead: Outlook,
     routes: list[list[int]],
     size: tuple[int, int],
     now: float,
     every: float,
+    every_rule: bool,
 ) -> Snapshot:
-    recent = list(islice(reversed(board.placed), RECENT_REQUESTS))
-    places = board.register.requests["places"][recent]
-    landmarks = np.concatenate([places[:, 0], places[:, 1]])
-    instance, points = pad_problem(problem, *size, zero=now, landmarks=landmarks)
+    """With `every_rule`, the fleet rules are all there, so that one more program serves for all."""
+    problem = ahead.problem
+    instance, points = pad_problem(problem, *size, zero=now, landmarks=ahead.landmarks)
     instance = with_every_rule(instance)
+    pickups, deliveries = np.split(points, 2)
 
     def ages(times: Any, count: int) -> Any:
         return padded(now - np.fromiter(islice(times, count), float), count, NEVER)
 
     refused = sum(map(len, board.refusals.values()))
     past = Past(
-        pickups=padded(points[: len(recent)], RECENT_REQUESTS, 0),
-        deliveries=padded(points[len(recent) :], RECENT_REQUESTS, 0),
+        pickups=padded(pickups, RECENT_REQUESTS, 0),
+        deliveries=padded(deliveries, RECENT_REQUESTS, 0),
         request_ages=ages(reversed(board.placed.values()), RECENT_REQUESTS),
         walk_in_ages=ages(reversed(board.walk_ins), RECENT_COURIERS),
         backup_ages=ages((call.time for call in reversed(board.calls.values())), RECENT_BACKUPS),

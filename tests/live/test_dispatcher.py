@@ -1,30 +1,21 @@
 import copy
 import json
 import random
-from itertools import count, pairwise
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
 
 import crowdship_jax as cs
 from crowdship_jax.formats.plans.json_file import plan_to_dict
-from tests.live.days import live_day
+from tests.live.days import done, event, feed, live_day
 
-NUMBERS = count()
 FRAME = {"backup": {"depot": [0, 0]}, "requests": [], "couriers": []}
-
-
-def event(kind, **values):
-    return {"id": f"e{next(NUMBERS)}", "type": kind, **values}
 
 
 def request(name, pickup, delivery, due=None, **more):
     stops = {"pickup": {"at": pickup}, "delivery": {"at": delivery, "latest": due}}
     return {"id": name, **stops, **more}
-
-
-def done(courier, name, stop, time):
-    return event("done", courier=courier, request=name, stop=stop, time=time)
 
 
 def routes(plan):
@@ -46,29 +37,6 @@ def desk():
     )
     assert routes(desk.decide(0)) == {"near": ["+a", "-a"]}
     return desk
-
-
-def feed(data, policy, after_each=lambda desk: desk):
-    """As a platform would: news as it comes, and each stop reported at its planned time."""
-    desk = cs.Dispatcher(cs.from_dict(data | {"requests": [], "couriers": []}), policy=policy)
-    news = [(row.get("announced", 0), "courier", row) for row in data["couriers"]]
-    news += [(row["placed"], "request", row) for row in data["requests"]]
-    news.sort(key=lambda item: item[0])
-    made, plans, now = {}, [], 0
-    while news or plans[-1]["routes"] or plans[-1]["backup"]:
-        while news and news[0][0] <= now:
-            _, kind, row = news.pop(0)
-            desk.apply(event(kind, **{kind: row}))
-        for route in plans[-1]["routes"] if plans else ():
-            for stop in route["stops"]:
-                if stop["departure"] <= now and stop["type"] != "move":
-                    desk.apply(
-                        done(route["courier"], stop["request"], stop["type"], stop["departure"])
-                    )
-                    made.setdefault(route["courier"], []).append((stop["request"], stop["type"]))
-        plans.append(plan_to_dict(desk.decide(now)))
-        desk, now = after_each(desk), now + 2
-    return made, plans
 
 
 def fed_day(seed):
@@ -121,7 +89,7 @@ def test_a_damaged_or_newer_state_is_named_as_such(desk, tmp_path):
         (text[:200], "damaged"),
         (text.replace('"near"', '"neat"'), "damaged"),
         (json.dumps(FRAME), "not a dispatcher's state"),
-        (text.replace('"version": 1', '"version": 99', 1), "format 99 is newer"),
+        (text.replace('"version": 2', '"version": 99', 1), "format 99 is newer"),
     ):
         path.write_text(changed)
         with pytest.raises(cs.CrowdshipError, match=cause):

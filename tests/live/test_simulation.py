@@ -84,9 +84,11 @@ def test_every_size_that_a_day_needs_is_compiled_before_it_begins(monkeypatch):
     monkeypatch.setattr(planner, "SIZES", ((4, 96), planner.SIZES[0]))
     program, search = planner.Planner._program, planner.Planner._search
 
-    def noting_sizes(self, size, arguments):
-        log.extend([size] * (size not in self._programs))
-        return program(self, size, arguments)
+    def noting_sizes(self, arguments):
+        instance, known = arguments[1].instance, len(self._programs)
+        found = program(self, arguments)
+        log.extend([(instance.num_requests, instance.num_couriers)] * (len(self._programs) - known))
+        return found
 
     monkeypatch.setattr(planner.Planner, "_program", noting_sizes)
     monkeypatch.setattr(planner.Planner, "_search", lambda *a: log.append("decide") or search(*a))
