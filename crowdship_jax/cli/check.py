@@ -7,6 +7,7 @@ from pathlib import Path
 
 from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, options_of, read_problem
 from crowdship_jax.cli.messages import print_delays
+from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "plan", type=Path, metavar="PLAN", help="plan or log JSON, a manifest, a Li & Lim solution"
     )
     add_input_arguments(parser)
+    add_road_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -22,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from crowdship_jax.formats.problems.li_lim import benchmark_sentence
     from crowdship_jax.model.checker import BrokenPlan
 
-    problem = read_problem(args.problem, args)
+    problem = on_roads(read_problem(args.problem, args), roads_of(args))
     try:
         plan = read_plan(problem, args.plan, complete=True, encoding=options_of(args).encoding)
     except BrokenPlan as broken:

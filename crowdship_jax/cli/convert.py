@@ -13,6 +13,7 @@ from crowdship_jax.cli.inputs import (
     refuse_overwriting,
 )
 from crowdship_jax.cli.messages import print_warning
+from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="PATH", help="a .json or .xlsx file, or a folder for CSV files"
     )
     add_input_arguments(parser)
+    add_road_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -33,7 +35,7 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or args.target
     sources = [args.problem, options_of(args).matrix, args.settings]
     refuse_overwriting(sources, [out, *(out / f"{name}.csv" for name in NAMES)])
-    problem = read_problem(args.problem, args)
+    problem = on_roads(read_problem(args.problem, args), roads_of(args))
     write_problem(problem, out)
     if not problem.pays_service:
         print_warning(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -21,7 +21,31 @@ def print_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {message}", file=sys.stderr)
 
 
-def print_summary(plans: Sequence[Plan], names: Sequence[str]) -> None:
+def print_summaries(plans: Mapping[str, Plan]) -> None:
+    """By their problems' names, each in the terms of its own format."""
+    from crowdship_jax.formats.problems.li_lim import benchmark_sentence
+    from crowdship_jax.formats.vroom import is_from_vroom
+
+    theirs = {name: plan for name, plan in plans.items() if is_from_vroom(plan.problem)}
+    if ours := {name: plan for name, plan in plans.items() if name not in theirs}:
+        _print_summary(list(ours.values()), list(ours))
+    if theirs:
+        header = ["problem", "VROOM's cost", "routes", "unassigned", "seconds"]
+        print_table([header, *([name, *_vroom_cells(plan)] for name, plan in theirs.items())])
+    for name, plan in ours.items():
+        if plan.problem.objective:
+            print(f"{name}: " * (len(plans) > 1) + benchmark_sentence(plan))
+
+
+def _vroom_cells(plan: Plan) -> list[str]:
+    from crowdship_jax.formats.vroom import plan_to_vroom
+
+    summary = plan_to_vroom(plan)["summary"]
+    totals = (str(summary[key]) for key in ("cost", "routes", "unassigned"))
+    return [*totals, f"{plan.solve_seconds:.2f}"]
+
+
+def _print_summary(plans: Sequence[Plan], names: Sequence[str]) -> None:
     rows = [["problem", "cost", "all backup", "saving", "couriers used", "to backup", "seconds"]]
     for name, plan in zip(names, plans, strict=True):
         problem = plan.problem

@@ -12,6 +12,7 @@ from crowdship_jax.cli.inputs import (
     read_problem,
     refuse_overwriting,
 )
+from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
 from crowdship_jax.errors import CrowdshipError
 
 
@@ -27,13 +28,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a .png, .svg or .pdf file (default: PLAN as .png, or RUN/curves.png)",
     )
     add_input_arguments(parser)
+    add_road_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> int:
     if args.plan:
         from crowdship_jax.formats.plans.reading import read_plan
 
-        problem = read_problem(args.source, args)
+        problem = on_roads(read_problem(args.source, args), roads_of(args))
         plan = read_plan(problem, args.plan, encoding=options_of(args).encoding)
         out = args.out or args.plan.with_suffix(".png")
         refuse_overwriting([args.source, args.plan], [out])

@@ -12,12 +12,14 @@ from crowdship_jax.cli import inputs, messages
 from crowdship_jax.cli.jobs import Job, add_output_arguments, print_written, read_jobs, write_job
 from crowdship_jax.cli.numbers import minutes, natural, share
 from crowdship_jax.cli.progress import ProgressLine
+from crowdship_jax.cli.roads import add_road_arguments, roads_of
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
 
 if TYPE_CHECKING:
     from crowdship_jax.live.measures import DayMeasures
     from crowdship_jax.plan import Plan
+    from crowdship_jax.roads.api import Roads
 
 HEADER = ["day", "policy", "cost", "to backup", "to door, mean", "90%", "couriers used", "busy"]
 FORMATS = ".2f", ".4g", ".1f", ".1f", ".4g", ".0%"
@@ -34,12 +36,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--refusals", type=share, default=0.0, metavar="SHARE", help="of offers refused (0)")
     add("--compare", action="store_true", help="add myopic, and a plan made with hindsight")
     inputs.add_input_arguments(parser)
+    add_road_arguments(parser)
     devices.add_device_arguments(parser, hosts=False)
 
 
 def run(args: argparse.Namespace) -> int:
     """Each log is written as soon as its day is over. A day that fails costs no other its log."""
-    jobs = read_jobs(args)
+    roads = roads_of(args)
+    jobs = read_jobs(args, roads, is_live=True)
     if not jobs:
         return 2
     devices.devices_from_arguments(args)
@@ -52,7 +56,7 @@ def run(args: argparse.Namespace) -> int:
         with ProgressLine("Simulating", keeps_best=False) as progress:
             for number, job in enumerate(jobs):
                 try:
-                    results[job.name] = _play(job, args, _part(progress, number, len(jobs)))
+                    results[job.name] = _play(job, args, roads, _part(progress, number, len(jobs)))
                     finished += write_job(job)
                 except CrowdshipError as error:
                     messages.print_error(f"{job.path}: {error}")
@@ -76,7 +80,7 @@ def _part(progress: ProgressLine, number: int, count: int) -> Callable[[object],
 
 
 def _play(
-    job: Job, args: argparse.Namespace, tell: Callable[[object], None]
+    job: Job, args: argparse.Namespace, roads: Roads | None, tell: Callable[[object], None]
 ) -> dict[str, DayMeasures]:
     from crowdship_jax.live.measures import measure
     from crowdship_jax.live.simulation import simulate
@@ -87,6 +91,7 @@ def _play(
             "live day, add that column, or name it with --column placed=HEADING."
         )
     options = {key: getattr(args, key) for key in ("every", "rounds", "seed", "refusals")}
+    options["roads"] = roads
     job.plan = simulate(job.problem, policy=args.policy, on_event=tell, **options)
     plans: dict[str, Plan] = {args.policy or "learned": job.plan}
     if args.compare:
@@ -94,7 +99,8 @@ def _play(
 
         if "myopic" not in plans:
             plans["myopic"] = simulate(job.problem, policy="myopic", on_event=tell, **options)
-        plans["hindsight"] = solve(job.problem, seed=args.seed, on_event=tell)
+        job.compared = dict(plans)
+        plans["hindsight"] = solve(job.plan.problem, seed=args.seed, on_event=tell)
     return {name: measure(plan) for name, plan in plans.items()}
 
 

@@ -12,6 +12,7 @@ from crowdship_jax.cli import inputs, messages
 from crowdship_jax.cli.jobs import Job, add_output_arguments, print_written, read_jobs, write_job
 from crowdship_jax.cli.numbers import natural, positive_int, seconds
 from crowdship_jax.cli.progress import ProgressLine
+from crowdship_jax.cli.roads import add_road_arguments, roads_of
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
 from crowdship_jax.solving.methods import METHODS
@@ -37,6 +38,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an earlier plan to mend, complete and improve",
     )
     inputs.add_input_arguments(parser)
+    add_road_arguments(parser)
     devices.add_device_arguments(parser)
 
 
@@ -52,17 +54,13 @@ def _run(args: argparse.Namespace) -> int:
     """A problem that fails is reported and costs no other its plan."""
     if (len(args.problems) > 1 or args.each_day) and args.start_from:
         raise CrowdshipError("--start-from goes with one problem. Solve them one at a time.")
-    jobs = read_jobs(args)
+    jobs = read_jobs(args, roads_of(args))
     if not jobs:
         return 2
     options = {key: getattr(args, key) for key in ("method", "policy", "rounds", "seed", "samples")}
     options["time_limit" if len(jobs) == 1 else "time_each"] = args.time_limit
-    if args.start_from:
-        from crowdship_jax.formats.plans.reading import read_plan
-
-        encoding = inputs.options_of(args).encoding
-        start = read_plan(jobs[0].problem, args.start_from, encoding=encoding, repair=True)
-        options["start_from"] = [start]
+    for job in jobs:
+        job.start = _start(job, args)
     print(f"Devices: {devices.describe_devices(devices.devices_from_arguments(args))}")
     was_interrupted = _solve(jobs, options)
     if _hosts()[0] > 0 and not was_interrupted:  # the first host has all plans, and writes them
@@ -75,6 +73,17 @@ def _run(args: argparse.Namespace) -> int:
     if failures and len(args.problems) > 1:
         messages.print_error(f"{failures} of {len(args.problems)} problems failed; see above.")
     return 2 if failures else 0
+
+
+def _start(job: Job, args: argparse.Namespace) -> Plan | None:
+    """The user's, or else the one in the problem's own file, such as VROOM's `steps`."""
+    from crowdship_jax.formats.plans.reading import read_plan
+    from crowdship_jax.formats.plans.start import starting_plan
+
+    if not args.start_from:
+        return starting_plan(job.problem)
+    encoding = inputs.options_of(args).encoding
+    return read_plan(job.problem, args.start_from, encoding=encoding, repair=True)
 
 
 def _solve(jobs: list[Job], options: dict[str, Any]) -> bool:
@@ -106,8 +115,9 @@ def _solve_together(jobs: list[Job], options: dict[str, Any]) -> list[tuple[Job,
         for job, plan in zip(jobs, plans, strict=True):
             job.plan = plan
 
+    starts = [job.start for job in jobs] if any(job.start for job in jobs) else None
     try:
-        keep(solve_batch([job.problem for job in jobs], **options))
+        keep(solve_batch([job.problem for job in jobs], start_from=starts, **options))
         return []
     except Interrupted as interruption:
         keep(interruption.plans)
@@ -139,8 +149,7 @@ def _explain(jobs: list[Job]) -> None:
 
 def _report(jobs: list[Job], *, shows_routes: bool) -> None:
     plans = {job.name: job.plan for job in jobs if job.plan}
-    if plans:
-        messages.print_summary(list(plans.values()), list(plans))
+    messages.print_summaries(plans)
     if len(jobs) == 1 and jobs[0].plan:
         if (jobs[0].plan.details.get("bound") or 0) > 0:
             print(f"No plan costs less than {jobs[0].plan.details['bound']:.2f}.")
