@@ -100,13 +100,20 @@ def _past_the_limits(folder: Path) -> Iterator[tuple[str, Path]]:
     for count in limits.MAX_REQUESTS + 1, 100 * limits.MAX_REQUESTS:
         files = small | {"requests": header + row * count}
         yield f"CSV, {count:,} orders", _write_folder(folder / "rows", **files)
+    quoted = b'"' + row.rstrip().replace(b",", b'","') + b'"' + b',"a, b"' * 100 + b"\n"
+    files = small | {"requests": header.rstrip() + b",x" * 100 + b"\n" + quoted * 20_000}
+    yield "CSV, 20,000 wide orders in quotes", _write_folder(folder / "rows", **files)
     size = limits.MAX_PLACES + 1
     matrix = (b"1," * (size - 1) + b"1\n") * size
     yield f"CSV, {size:,} places", _write_folder(folder / "places", **small, matrix=matrix)
 
-    path, count = folder / "day.xlsx", 2 * limits.MAX_REQUESTS
-    path.write_bytes(workbook_bytes(_export(5) | {"requests": _export(count)["requests"]}))
+    path, count = folder / "day.xlsx", limits.MAX_REQUESTS + 1
+    orders = _export(count)["requests"]
+    path.write_bytes(workbook_bytes(_export(5) | {"requests": orders}))
     yield f"Workbook, {count:,} orders", path
+    as_text = [list(map(str, order)) for order in orders]
+    path.write_bytes(workbook_bytes(_export(5) | {"requests": as_text}))
+    yield f"Workbook, {count:,} orders as text", path
 
     path = folder / "day.json"
     order = {"id": "a", "pickup": {"at": [0, 0]}, "delivery": {"at": [1, 1]}}
@@ -116,6 +123,11 @@ def _past_the_limits(folder: Path) -> Iterator[tuple[str, Path]]:
     rows = ",".join([json.dumps([1] * size)] * size)
     path.write_text(f'{{"metric": "matrix", "requests": [], "couriers": [], "minutes": [{rows}]}}')
     yield f"JSON, {size:,} places", path
+    path.write_text(f'{{"vehicles": [], "matrices": {{"car": {{"durations": [{rows}]}}}}}}')
+    yield f"VROOM, {size:,} places", path
+    jobs = [{"id": number, "location": [4.9, 52.3]} for number in range(9 * limits.MAX_REQUESTS)]
+    path.write_text(json.dumps({"vehicles": [{"id": 0, "start": [4.9, 52.3]}], "jobs": jobs}))
+    yield f"VROOM, {len(jobs):,} jobs", path
     path.write_text("[" * 100_000)
     yield "JSON, 100,000 levels", path
     os.truncate(path, limits.MAX_FILE_BYTES + 1)

@@ -133,12 +133,12 @@ def options_of(args: argparse.Namespace) -> Options:
     return Options.of(read_options(args))
 
 
-def read_problem(path: Path, args: argparse.Namespace) -> Problem:
+def read_problem(path: Path, args: argparse.Namespace, roads: Any = None) -> Problem:
     """For a command that reads one problem. Prints how the file was read."""
     from crowdship_jax.formats import read
 
     check_settings_path(args, [path, getattr(args, "plan", None)])
-    problem = read(path, **read_options(args))
+    problem = read(path, **read_options(args), roads=roads)
     for note in problem.notes:
         print(note)
     keep_settings(args)

@@ -167,9 +167,11 @@ def test_a_glance_refuses_only_what_is_over_a_limit(tmp_path, monkeypatch):
     assert "limit of 2 places" in refusal(write_folder(tmp_path, matrix="0,1,2\n"))
     path = write_workbook(tmp_path / "day.xlsx", requests=[[" ", 1]] * 5 + [[" "]] * 5)
     sheet = workbook_sheets(path.read_bytes(), "day")["requests"]
-    assert (sheet.surely_exceeds(4), sheet.surely_exceeds(5)) == (True, False)
-    sheet = csv_sheet("a,1\n,\n" * 5, "day")
-    assert (sheet.surely_exceeds(4), sheet.surely_exceeds(5)) == (True, False)
+    assert 5 <= sheet.least_rows(9) <= 6  # blank text counts once at most
+    path = write_workbook(tmp_path / "day.xlsx", requests=[["id"], ["a"], ["id"], ["b"]])
+    assert workbook_sheets(path.read_bytes(), "day")["requests"].least_rows(9) == 3
+    for row in "a,1\n,\n", '"1\n2",1\n"",\n':
+        assert csv_sheet(row * 5, "day").least_rows(9) == 5
 
 
 def test_files_beyond_the_limits_are_refused_unread(tmp_path, monkeypatch):

@@ -80,6 +80,7 @@ def test_clock_times_in_lists_survive_conversion(tmp_path, day, name):
         ("litres=2.5; boxes=1", '"Litres: 2,5, BOXES: 1"'),
         ("litres=2.5; boxes=1", "2.5 litres | 1 boxes"),
         ("cold; id check,2", '"Cold, ID check",2'),
+        ("cold; id check,2", "\uff43old.; id\u00a0check,2"),
         ("30 in 12:00-14:00", "30 min 12:00-14:00"),
         ("30 in 12:00-14:00", "30@12:00-14:00"),
         ("max_requests", "Max. orders"),
@@ -140,6 +141,20 @@ def test_a_sheet_may_lack_the_pickups_unless_some_column_looks_like_them():
     for columns in {"pickup address": "Dam 1"}, {"kitchen x": 1.5, "kitchen y": 2.5}:
         with pytest.raises(CrowdshipError, match="pickup_x: missing column"):
             from_records([order | columns], fleet)
+
+
+def test_options_with_the_new_columns(tmp_path):
+    data = content(
+        folder(tmp_path, "08:30,12:00", "08:30,"), defaults={"skills": "x"}, due_after=45
+    )
+    assert data["requests"][1]["delivery"]["latest"] == 555
+    assert "skills" not in data["requests"][1]
+    rows = (
+        f"{day},0,0,1,1,2026-03-0{day} 09:00-10:00; 2026-03-0{day} 14:00-15:00\n" for day in "12"
+    )
+    requests = "id,pickup_x,pickup_y,delivery_x,delivery_y,windows\n" + "".join(rows)
+    problem = read(write_folder(tmp_path, requests, "id,x,y\nk,0,0\n"), day="2026-03-02")
+    assert (problem.request_ids, problem.values("windows")[1]) == (("2",), ((540, 600), (840, 900)))
 
 
 def test_a_profile_has_its_own_sheets(tmp_path):

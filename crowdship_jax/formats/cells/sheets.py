@@ -32,7 +32,8 @@ class Sheet:
     delimiter: str = ""
     first_row: int = 1
     ends_abruptly: bool = False  # without a line end, as a truncated file would
-    surely_exceeds: Callable[[int], bool] = lambda rows: False  # where a glance can tell
+    # How many rows it has at least, by a glance that may stop once it has seen so many.
+    least_rows: Callable[[int], int] = lambda enough: 0
 
     def rows(self) -> Iterator[Row]:
         """Those that hold anything, with their text trimmed."""
@@ -64,11 +65,22 @@ def csv_sheet(text: str, source: str, is_heading: Callable[[object], bool] | Non
 
     def sheet(delimiter: str) -> Sheet:
         rows = partial(_csv_rows, text, delimiter, source)
-        return Sheet(source, rows, delimiter, 1, not text.endswith("\n"), surely_exceeds)
+        return Sheet(
+            source, rows, delimiter, 1, not text.endswith("\n"), partial(least_rows, delimiter)
+        )
 
-    def surely_exceeds(limit: int) -> bool:
-        """Without quotes, each line with a digit is a row."""
-        return '"' not in text and any(islice(re.finditer(r"\d.*", text), limit, limit + 1))
+    def least_rows(delimiter: str, enough: int) -> int:
+        """Those with a digit. Without quotes, each line is a row."""
+        if text.count("\n") < enough - HEADER_DEPTH:
+            return 0
+        rows: Iterable[object] = re.finditer(r"\d.*", text)
+        if '"' in text:
+            cells = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
+            rows = (row for row in cells if re.search(r"\d", "".join(row)))
+        try:
+            return sum(1 for _ in islice(rows, enough))
+        except csv.Error:
+            return 0  # reading will say what is wrong
 
     def headings(delimiter: str) -> int:
         try:
@@ -83,8 +95,12 @@ def csv_sheet(text: str, source: str, is_heading: Callable[[object], bool] | Non
     )
 
 
+def _lines(text: str) -> Iterator[str]:
+    return (line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text))
+
+
 def _csv_rows(text: str, delimiter: str, source: str) -> Iterator[list[str]]:
-    lines = chain((line[0] for line in re.finditer(r"[^\n]*\n|[^\n]+", text)), [END_OF_FILE])
+    lines = chain(_lines(text), [END_OF_FILE])
     number, has_guards = 0, "'" in text
     try:
         for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):

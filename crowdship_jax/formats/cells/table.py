@@ -124,13 +124,16 @@ def read_table(
 ) -> Table:
     """`known` gives our name for each squashed heading, best first; `chosen` is the user's word."""
     too_long = CrowdshipError(f"{sheet.source}: over the limit of {limit:,} rows. {remedy}")
-    if sheet.surely_exceeds(limit + HEADER_DEPTH):
+    least_rows = sheet.least_rows(limit + HEADER_DEPTH + 1)
+    if least_rows > limit + HEADER_DEPTH:
         raise too_long
     count, (number, cells) = sheet.header(heading_test(known, chosen or {}))
     if not cells:
         raise CrowdshipError(f"{sheet.source}: it is empty. Give at least the header row.")
     if not count:
         number, cells = max([(number, cells), *_second(sheet)], key=lambda row: _width(row[1]))
+    if least_rows > limit + number - sheet.first_row + 1:
+        raise too_long
     if _width(cells) > limits.MAX_COLUMNS:
         raise CrowdshipError(
             f"{sheet.source}: over the limit of {limits.MAX_COLUMNS} columns. Delete unused ones."

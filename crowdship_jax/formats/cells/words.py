@@ -23,6 +23,14 @@ def squash(heading: object) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"[(\[].*[)\]]", "", text))
 
 
+def label(text: str) -> str:
+    """A name such as a skill's, whatever its case, spacing, invisible marks or full stop."""
+    plain = " ".join(unicodedata.normalize("NFKC", text[:1000]).casefold().split())
+    if not plain.isascii():
+        plain = "".join(letter for letter in plain if unicodedata.category(letter) != "Cf")
+    return plain.rstrip(". ") or plain
+
+
 def is_nothing(cell: object) -> bool:
     """Empty, or one of the words that programs write for that."""
     if isinstance(cell, str):

@@ -6,7 +6,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import datetime, time
@@ -22,7 +22,8 @@ from crowdship_jax.formats.cells.text import check_value_count
 from crowdship_jax.formats.faults import warn
 
 MERGED = re.compile(rb"""mergeCell\s+ref=["']([A-Z]{1,3}\d{1,7}:[A-Z]{1,3}\d{1,7})["']""")
-NUMBER_CELL = re.compile(rb'<c r="([A-Z]+)\d+"(?: s="\d+")?(?: t="n")?><v>[-\d]')
+NUMBER_CELL = re.compile(rb'<c r="[A-Z]+\d+"(?: s="\d+")?(?: t="n")?><v>[-\d]')
+VALUE = re.compile(rb"<(?:\w+:)?[vt](?: [^<>]*+)?>\s*+([^<]+)")
 RESULT = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f\b[^<>]*+/>)\s*<(?:\w+:)?v>([^<]+)")
 ASKS_FOR_CALCULATION = re.compile(rb"""fullCalcOnLoad=["'](?:1|true)""")
 LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|\[\$[^\]]*\]|\\.')
@@ -39,7 +40,7 @@ def workbook_sheets(content: bytes, source: str) -> dict[str, Sheet]:
         name: Sheet(
             f"{source}, sheet {name}",
             partial(workbook.rows, name),
-            surely_exceeds=partial(workbook.surely_exceeds, name),
+            least_rows=partial(workbook.least_rows, name),
         )
         for name in workbook.parts
     }
@@ -87,15 +88,23 @@ class _Workbook:
                 if link.target in reader.valid_files and "chartsheet" not in link.Type
             }
 
-    def surely_exceeds(self, name: str, limit: int) -> bool:
-        """A column with so many plain numbers shows it, long before the rows are parsed."""
-        numbers: Counter[bytes] = Counter()
+    def least_rows(self, name: str, enough: int) -> int:
+        """Long before the rows are parsed: those that begin with a number, or unlike any other.
+
+        Other text may be blank, or a header that is repeated.
+        """
+        others: set[tuple[bytes, ...]] = set()
+        numbered, rest = 0, b""
         with _refusing_damage(self.source), self.archive.open(self.parts[name]) as part:
-            while max(numbers.values(), default=0) <= limit:
-                if not (chunk := part.read(2**20)):
-                    return False
-                numbers.update(NUMBER_CELL.findall(chunk))
-        return True
+            while numbered + len(others) < enough and (chunk := part.read(2**20)):
+                *rows, rest = (rest[-(2**20) :] + chunk).split(b"row>")
+                for row in rows:
+                    if first := VALUE.search(row):
+                        if NUMBER_CELL.search(row, 0, first.end()):
+                            numbered += 1
+                        else:
+                            others.add(tuple(VALUE.findall(row, 0, first.end() + 300)))
+        return numbered + len(others)
 
     @cached_property
     def survey(self) -> _Survey:

@@ -13,10 +13,10 @@ import numpy as np
 from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells.numbers import EITHER_MARK, read_cell, to_float
 from crowdship_jax.formats.cells.sheets import Sheet, cell_text, csv_sheet
-from crowdship_jax.formats.cells.table import Table, heading_test, read_table
+from crowdship_jax.formats.cells.table import SUMS, Table, heading_test, read_table
 from crowdship_jax.formats.cells.text import decode, parse_json, read_bytes
 from crowdship_jax.formats.cells.times import minutes_on
-from crowdship_jax.formats.cells.words import is_yes
+from crowdship_jax.formats.cells.words import is_yes, label, squash
 from crowdship_jax.formats.cells.workbooks import is_workbook, workbook_sheets
 from crowdship_jax.formats.faults import Faults, KeyPath, locate_key, quote, suggest, warn
 from crowdship_jax.formats.problems import li_lim
@@ -78,9 +78,7 @@ def read_stated(problem: Problem, path: Path, encoding: str | None) -> StatedPla
 
 
 def _stop_type(value: object) -> str | None:
-    return (
-        TYPES.get("".join(filter(str.isalpha, value)).lower()) if isinstance(value, str) else None
-    )
+    return TYPES.get("".join(filter(str.isalpha, label(value)))) if isinstance(value, str) else None
 
 
 class _Leaves:
@@ -210,14 +208,14 @@ def _from_manifest(problem: Problem, sheet: Sheet) -> StatedPlan:
     numbers: dict[str, list[int]] = {}
     rows = zip(*map(table.cells, (*columns, "stop", "leave", "leave_minutes")), strict=True)
     for index, (courier, request, kind, number, *times) in enumerate(rows):
-        if str(kind).lower() == "break":
-            continue  # they are placed anew
+        if squash(kind) == "break" or (request is kind is None and squash(courier) in SUMS):
+            continue  # both are worked out anew
         if request is None and _stop_type(kind) != "move":
             faults.add(table.where(index, "request"), "missing. Fill in the request's id.")
-        elif str(kind).lower() == "backup":
+        elif squash(kind) == "backup":
             stated.backup.append(cell_text(request))
         elif not (stop_type := _stop_type(kind)):
-            remedy = suggest(str(kind), ["pickup", "delivery", "backup", "move"])
+            remedy = suggest(str(kind), ["pickup", "delivery", "break", "backup", "move"])
             faults.add(table.where(index, "type"), f"{quote(kind or '')} is not known. {remedy}")
         elif courier is None:
             faults.add(table.where(index, "courier"), "missing. Fill in the courier's id.")

@@ -40,9 +40,11 @@ class FieldReader:
         self.faults = faults
         self.defaults: dict[KeyPath, dict[str, Any]] = {}  # by path, less the row's number
         self.misspelt: set[KeyPath] = set()
-        for table, columns in COLUMNS.items():
+        for table, columns in COLUMNS.items() if defaults else ():
             for name, column in columns.items():
-                if defaults and name in defaults and column.field:
+                # Skills are the couriers': no request should come to need them by default.
+                is_meant = column.field and column.field.name != "skills"
+                if defaults and name in defaults and is_meant:
                     for *part, key in column.targets:
                         fields = self.defaults.setdefault((table, *part), {})
                         fields.setdefault(str(key), defaults[name])

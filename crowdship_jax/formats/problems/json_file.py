@@ -35,7 +35,7 @@ def refuse_oversized(text: str, source: object) -> None:
         raise CrowdshipError(f"{source}: the matrix is over {limit}. Use coordinates.")
     # Remarks may hold these words too.
     if (
-        max(map(text.count, ('"delivery"', '"pickup"', '"location_index"')))
+        max(map(text.count, ('"delivery"', '"pickup"', '"location_index"', '"location"')))
         > 3 * limits.MAX_REQUESTS
     ):
         limit = f"the limit of {limits.MAX_REQUESTS:,} requests"

@@ -13,7 +13,7 @@ from crowdship_jax.formats import limits
 from crowdship_jax.formats.cells import lists
 from crowdship_jax.formats.cells.ids import IdFinder
 from crowdship_jax.formats.cells.sheets import cell_text
-from crowdship_jax.formats.cells.words import join_list, split_list, to_flag
+from crowdship_jax.formats.cells.words import join_list, label, split_list, to_flag
 from crowdship_jax.formats.faults import KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.field_reader import Entries, FieldReader, is_label, is_list
 from crowdship_jax.formats.problems.spans import Span
@@ -22,6 +22,7 @@ from crowdship_jax.model.fields import DTYPES, FIELDS, NOBODY, OPTIONAL, Amounts
 from crowdship_jax.model.problem import Problem
 
 SLOWEST = 0.001
+OPTIONAL_NAMES = frozenset(field.name for field in OPTIONAL)
 # The keys of a break, each with the field like which it is read.
 BREAK_FIELDS = {"duration": "setup", "max_load": "capacity", "max_amounts": "capacities"}
 
@@ -52,7 +53,7 @@ class ValueReader:
         return {
             name: self.column(field, entries[field.owner])
             for name, field in FIELDS.items()
-            if field.key in keys[field.owner] or field not in OPTIONAL
+            if field.key in keys[field.owner] or name not in OPTIONAL_NAMES
         }
 
     def number(self, field: Field, value: object, path: KeyPath) -> float | None:
@@ -127,7 +128,7 @@ class ValueReader:
     def profile(self, field: Field, value: object, path: KeyPath) -> str | None:
         text = cell_text(value) if is_name(value) else ""
         if self.profiles is None:
-            if not is_label(text):
+            if not is_label(_label(text)):
                 self.reader.faults.add(path, f"{quote(value)} is no profile. Give one such as car.")
             return _label(text)
         alike = [name for name in self.profiles if _label(name) == _label(text)]
@@ -143,7 +144,9 @@ class ValueReader:
         except ValueError as error:
             self.reader.faults.add(path, str(error))
             return None
-        is_named = isinstance(value, Mapping) and all(map(is_label, value))
+        is_named = isinstance(value, Mapping) and all(
+            is_name(name) and is_label(_label(name)) for name in value
+        )
         if not is_named or len(set(map(_label, value))) < len(value):
             remedy = 'Give each name once, as in {"litres": 40}, or litres=40 in a cell.'
             self.reader.faults.add(path, f"{quote(value)} is not amounts by name. {remedy}")
@@ -191,7 +194,7 @@ def is_name(value: object) -> bool:
 
 
 def _label(value: object) -> str:
-    return cell_text(value).strip().casefold()
+    return label(cell_text(value))
 
 
 def _finite(problem: Problem, value: float) -> float | None:
@@ -264,7 +267,7 @@ KINDS = {
 
 def json_values(problem: Problem, field: Field) -> list[Any]:
     """A field as the problem file holds it, with None for what is left out."""
-    is_optional = field in OPTIONAL
+    is_optional = field.name in OPTIONAL_NAMES
     is_unused = is_optional and field.name not in problem.rule_values
     if is_unused or (field.kind == "speed" and not problem.travel.has_coordinates):
         return [None] * problem.count(field.owner)

@@ -49,11 +49,13 @@ def with_deadlines(
     for stop, (path, request) in enumerate(requests, len(requests)):
         if latest[stop] < inf or "delivery" not in request:
             continue
-        fields = (
+        fields: tuple[KeyPath, ...] = (
             (*path, "pickup", "earliest"),
             (*path, "pickup", "windows", 0, 0),
             (*path, "placed"),
         )
+        if "pickup" not in request:
+            fields += ((*path, "delivery", "earliest"),)
         begins = [minutes[field] for field in fields if field in minutes]
         if begins or (timeline.clock.form == "minutes" and "pickup" in request):
             latest[stop] = max(begins, default=0) + due_after

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.faults import Faults, quote, suggest, warn
+from crowdship_jax.formats.faults import Faults, quote, warn
 from crowdship_jax.formats.vroom.records import PER_HOUR, Location, Matrices, VroomInput
 from crowdship_jax.model.travel import PointTravel
 
@@ -52,7 +52,9 @@ class VroomNetwork:
         for row, point, (*path, key) in used:
             if not self.given.matrices:
                 if point is None:
-                    self.faults.add((*path, key), "missing. Give [lon, lat], or matrices.")
+                    self.faults.add(
+                        (*path, key), "missing. Give [lon, lat], or matrices for the profiles."
+                    )
             elif row is None:
                 self.faults.add((*path, f"{key}_index"), "missing. With matrices, give the row.")
             elif row >= size:
@@ -85,8 +87,7 @@ class VroomNetwork:
     def _measured(self, profile: str, lacking: str) -> dict[str, np.ndarray]:
         points = self.points
         if np.isnan(points).any():
-            known = self.given.matrices
-            remedy = "Add them, or every location." if profile in known else suggest(profile, known)
+            remedy = "Add them, or give every location."
             self.faults.add(
                 ("matrices",), f"the profile {quote(profile)} has no {lacking}. {remedy}"
             )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from crowdship_jax.formats import limits
-from crowdship_jax.formats.cells.words import is_yes
+from crowdship_jax.formats.cells.words import is_yes, label
 from crowdship_jax.formats.faults import Faults, KeyPath, quote, suggest, warn
 from crowdship_jax.formats.problems.field_reader import is_label
 from crowdship_jax.formats.vroom.records import (
@@ -119,7 +119,7 @@ def _vehicle(entry: VroomEntry, dimensions: int) -> Vehicle:
     factor = entry.reader.bounded(entry.given.get("speed_factor", 1), (*entry.path, "speed_factor"))
     if factor is not None and not SPEED_FACTORS[0] <= factor <= SPEED_FACTORS[1]:
         entry.fault("speed_factor", "{:g} is not from {} to {}.".format(factor, *SPEED_FACTORS))
-    if not is_label(profile := entry.text("profile", "car")):
+    if not is_label(profile := label(entry.text("profile", "car"))):
         entry.fault("profile", f"{quote(profile)} is no profile. Give one such as car.")
     costs, breaks = (
         entry.part("costs", tuple(COSTS)),
@@ -166,6 +166,8 @@ def _matrices(top: VroomEntry, profiles: set[str]) -> dict[str, Matrices]:
     found: dict[str, Matrices] = {}
     for name, tables in top.by_name("matrices", limits.MAX_PROFILES).items():
         entry = VroomEntry(top.faults, tables, ("matrices", name), MATRICES)
+        if (name := label(str(name))) in found:
+            top.faults.add(entry.path, "this profile stands twice. Keep one.")
         if name in profiles:
             found[name] = {key: entry.matrix(key) for key in MATRICES if key in entry}
     if "matrix" in top:
