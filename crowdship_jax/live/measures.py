@@ -26,15 +26,14 @@ def measure(plan: Plan) -> DayMeasures:
     since = np.where(placed == 0, np.maximum(problem.earliest[:count], first_start), placed)
     waits, busy, on_shift = [], 0.0, 0.0
     for route in plan.itineraries:
-        start = clock = problem.start[route.number]
+        start, places = problem.start[route.number], plan.places[plan.path(route.number)]
+        ridden = problem.between(places[:-1], places[1:], route.number).sum()
+        busy += ridden * problem.pace[route.number]
         for visit in route.visits:
-            leave = clock if visit.leave is None else visit.leave
-            busy += visit.arrival - leave + visit.departure - visit.begin
-            clock = visit.departure
+            busy += visit.departure - visit.begin
             if visit.type == "delivery":
                 waits.append(visit.departure - since[visit.node - count])
         end = problem.end[route.number]
-        busy += route.finish - clock
         on_shift += max(end if end < np.inf else start, route.finish) - start
     to_door = (float(np.mean(waits)), float(np.percentile(waits, 90))) if waits else (np.nan,) * 2
     share = busy / on_shift if on_shift else np.nan

@@ -42,7 +42,7 @@ def draw_map(axes: Axes, plan: CheckedPlan, routes: list[Itinerary]) -> None:
     if len(routes) < problem.num_couriers:
         legend.append(Line2D([], [], marker="s", ls="", color="0.6", label="idle"))
     if len(left):
-        legend.append(Line2D([], [], ls=":", color=BACKUP, label="backup"))
+        legend.append(Line2D([], [], ls=":", marker=".", color=BACKUP, label="backup"))
     if count <= MAX_LABELLED_REQUESTS:
         names = {
             stop: problem.request_id(stop) for stop in np.flatnonzero(problem.has_stop).tolist()
@@ -86,7 +86,7 @@ def _kinds_of_node(plan: CheckedPlan, paths: list[list[int]]) -> dict[str, tuple
         "pickup": ("^", has_both),
         "delivery": ("o", has_both + count),
         "pickup only": ("<", np.flatnonzero(problem.values("no_delivery"))),
-        "delivery only": ("p", np.flatnonzero(problem.values("no_pickup")) + count),
+        "delivery only": ("v", np.flatnonzero(problem.values("no_pickup")) + count),
         "from the bag": ("P", np.flatnonzero(problem.values("on_board")) + count),
         "destination": ("D", np.array(homes, int)),
         "move": ("X", np.arange(first_move, len(plan.places))),

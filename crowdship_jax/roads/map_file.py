@@ -12,6 +12,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+import weakref
 from importlib import metadata, util
 from pathlib import Path
 from typing import Any
@@ -44,7 +45,8 @@ class MapFile(Backend):
             raise CrowdshipError(f"{path}: a map is a .osm.pbf, .osm or .osm.bz2 file.")
         self._package = _bindings()
         self._lock = threading.Lock()
-        self._engine: Any = None
+        self._engines: list[Any] = []  # one, once it is loaded
+        weakref.finalize(self, self._engines.clear)  # the bindings complain of one left at exit
 
     def ask_table(self, points: np.ndarray, sources: range, targets: range) -> Any:
         options = {"sources": list(sources), "destinations": list(targets)}
@@ -61,7 +63,7 @@ class MapFile(Backend):
         places = [osrm.Coordinate((lon, lat)) for lon, lat in points.round(6).tolist()]
         parameters = getattr(osrm, f"{service}Parameters")
         try:
-            return getattr(self._engine, service)(
+            return getattr(self._engines[0], service)(
                 parameters(coordinates=places, generate_hints=False, **options)
             )
         except RuntimeError as error:
@@ -70,9 +72,9 @@ class MapFile(Backend):
 
     def prepare(self) -> None:
         with self._lock:
-            if self._engine is None:
+            if not self._engines:
                 try:
-                    self._engine = self._load()
+                    self._engines.append(self._load())
                 except (OSError, RuntimeError) as error:
                     raise RoadsUnavailable(f"{self.name}: cannot prepare it: {error}.") from None
 
