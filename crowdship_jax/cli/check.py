@@ -5,9 +5,9 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, options_of, read_problem
+from crowdship_jax.cli.inputs import PROBLEM_HELP, add_input_arguments, options_of
 from crowdship_jax.cli.messages import print_delays
-from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
+from crowdship_jax.cli.roads import add_road_arguments, read_on_roads
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +24,7 @@ def run(args: argparse.Namespace) -> int:
     from crowdship_jax.formats.problems.li_lim import benchmark_sentence
     from crowdship_jax.model.checker import BrokenPlan
 
-    problem = on_roads(read_problem(args.problem, args), roads_of(args))
+    problem = read_on_roads(args.problem, args)
     try:
         plan = read_plan(problem, args.plan, complete=True, encoding=options_of(args).encoding)
     except BrokenPlan as broken:

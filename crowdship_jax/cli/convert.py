@@ -9,11 +9,10 @@ from crowdship_jax.cli.inputs import (
     PROBLEM_HELP,
     add_input_arguments,
     options_of,
-    read_problem,
     refuse_overwriting,
 )
 from crowdship_jax.cli.messages import print_warning
-from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
+from crowdship_jax.cli.roads import add_road_arguments, read_on_roads
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     out = args.out or args.target
     sources = [args.problem, options_of(args).matrix, args.settings]
     refuse_overwriting(sources, [out, *(out / f"{name}.csv" for name in NAMES)])
-    problem = on_roads(read_problem(args.problem, args), roads_of(args))
+    problem = read_on_roads(args.problem, args)
     write_problem(problem, out)
     if not problem.pays_service:
         print_warning(

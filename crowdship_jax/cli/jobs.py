@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from crowdship_jax.cli import inputs, messages
-from crowdship_jax.cli.roads import on_roads
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.files import check_writable, write_atomically
 
@@ -107,8 +106,8 @@ def read_jobs(args: argparse.Namespace, roads: Roads | None, *, is_live: bool = 
                     print(note)
             for file in files[index]:
                 plan_writer(problem, file, args.format)
-            if not is_live:
-                problem = on_roads(problem, roads)
+            if roads and not is_live:
+                problem = roads.measure(problem)
             jobs.append(
                 Job(source.path, source.name, problem, files[index], pictures[index], args.format)
             )

@@ -9,10 +9,9 @@ from pathlib import Path
 from crowdship_jax.cli.inputs import (
     add_input_arguments,
     options_of,
-    read_problem,
     refuse_overwriting,
 )
-from crowdship_jax.cli.roads import add_road_arguments, on_roads, roads_of
+from crowdship_jax.cli.roads import add_road_arguments, read_on_roads
 from crowdship_jax.errors import CrowdshipError
 
 
@@ -35,7 +34,7 @@ def run(args: argparse.Namespace) -> int:
     if args.plan:
         from crowdship_jax.formats.plans.reading import read_plan
 
-        problem = on_roads(read_problem(args.source, args), roads_of(args))
+        problem = read_on_roads(args.source, args)
         plan = read_plan(problem, args.plan, encoding=options_of(args).encoding)
         out = args.out or args.plan.with_suffix(".png")
         refuse_overwriting([args.source, args.plan], [out])

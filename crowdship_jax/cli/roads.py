@@ -6,8 +6,10 @@ import argparse
 import logging
 import re
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
+from crowdship_jax.cli.inputs import read_problem
 from crowdship_jax.cli.numbers import seconds
 from crowdship_jax.errors import CrowdshipError
 
@@ -53,5 +55,8 @@ def roads_of(args: argparse.Namespace) -> Roads | None:
     return Roads(general | given, profile=args.profile, timeout=args.roads_timeout)
 
 
-def on_roads(problem: Problem, roads: Roads | None) -> Problem:
+def read_on_roads(path: Path, args: argparse.Namespace) -> Problem:
+    """For a command that reads one problem. Without `--roads`, as it stands."""
+    roads = roads_of(args)
+    problem = read_problem(path, args, roads)
     return roads.measure(problem) if roads else problem

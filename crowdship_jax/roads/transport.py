@@ -35,7 +35,8 @@ class Host:
     def __init__(self, url: str, timeout: float) -> None:
         try:
             parts = urlsplit(url)
-            self._address = (parts.hostname or "").encode("idna").decode(), parts.port
+            port = parts.port or (443 if parts.scheme == "https" else 80)
+            self._address = (parts.hostname or "").encode("idna").decode(), port
             if parts.scheme not in ("http", "https") or not parts.hostname:
                 raise ValueError
             http.client.HTTPConnection(*self._address)  # refuses spaces and the like

@@ -1,5 +1,6 @@
 """Against OSRM itself, on central Helsinki: a server on 127.0.0.1, and the map file."""
 
+import bz2
 import json
 import os
 import re
@@ -140,6 +141,17 @@ def test_a_broken_map_is_refused_and_leaves_nothing(helsinki, road_cache, tmp_pa
     with pytest.raises(cs.CrowdshipError, match=r"broken\.osm\.pbf: OSRM cannot prepare it"):
         Network(broken, None, 30).prepare()
     assert not any(path.is_dir() for path in (road_cache / map_file.FOLDER).iterdir())
+
+
+@pytest.mark.parametrize("name", ["street.osm", "street.osm.bz2"])
+def test_a_map_may_be_xml(helsinki, tmp_path, name):
+    nodes = "".join(f'<node id="{n}" lon="0.00{n}" lat="0"/>' for n in (1, 2, 3))
+    way = '<way id="1"><nd ref="1"/><nd ref="2"/><nd ref="3"/><tag k="highway" v="residential"/></way>'
+    content = f'<osm version="0.6">{nodes}{way}</osm>'.encode()
+    (tmp_path / name).write_bytes(bz2.compress(content) if name.endswith("bz2") else content)
+    ends = np.array([[0.001, 0], [0.003, 0]])
+    metres = Network(tmp_path / name, None, 30).table("", ends, ends).metres
+    assert metres[0, 1] == pytest.approx(222.6, abs=0.5)
 
 
 def test_the_manuals_example_runs(helsinki, tmp_path, monkeypatch):
