@@ -146,7 +146,8 @@ def test_a_broken_map_is_refused_and_leaves_nothing(helsinki, road_cache, tmp_pa
 @pytest.mark.parametrize("name", ["street.osm", "street.osm.bz2"])
 def test_a_map_may_be_xml(helsinki, tmp_path, name):
     nodes = "".join(f'<node id="{n}" lon="0.00{n}" lat="0"/>' for n in (1, 2, 3))
-    way = '<way id="1"><nd ref="1"/><nd ref="2"/><nd ref="3"/><tag k="highway" v="residential"/></way>'
+    parts = "".join(f'<nd ref="{n}"/>' for n in (1, 2, 3))
+    way = f'<way id="1">{parts}<tag k="highway" v="residential"/></way>'
     content = f'<osm version="0.6">{nodes}{way}</osm>'.encode()
     (tmp_path / name).write_bytes(bz2.compress(content) if name.endswith("bz2") else content)
     ends = np.array([[0.001, 0], [0.003, 0]])
