@@ -71,6 +71,7 @@ def break_goes_first(
 ) -> bool:
     """Whether the next break, which the present load allows, comes before the next stop.
 
+    docs/rules.md states this as a table, and the search repeats it.
     The courier is free at `clock` and may ride from `leave` on, which only a log sets later.
     """
     sets_off = max(clock, leave)

@@ -29,12 +29,17 @@ def _distinct(skills: np.ndarray, chosen: np.ndarray) -> tuple[list[frozenset[st
     return list(sets), np.array(numbers, int)[index].reshape(np.shape(chosen))
 
 
-def _unskilled(problem: Problem, table: Timetable) -> np.ndarray:
-    is_first = table.firsts_and_lasts[0]
-    requests, rows = table.nodes[is_first] % problem.num_requests, is_first.nonzero()[0]
-    lacks = np.zeros_like(is_first)
-    lacks[is_first] = ~is_skilled(problem, requests, table.couriers[rows])
-    return lacks
+def unless(may: Callable[..., np.ndarray]) -> Callable[[Problem, Timetable], np.ndarray]:
+    """A rule's excess from a test of requests and couriers: at each request's first stop."""
+
+    def denied(problem: Problem, table: Timetable) -> np.ndarray:
+        is_first = table.firsts_and_lasts[0]
+        requests, rows = table.nodes[is_first] % problem.num_requests, is_first.nonzero()[0]
+        is_denied = np.zeros_like(is_first)
+        is_denied[is_first] = ~may(problem, requests, table.couriers[rows])
+        return is_denied
+
+    return denied
 
 
 def _lacking(problem: Problem, request: int, couriers: np.ndarray | list[int]) -> list[str]:
@@ -150,7 +155,7 @@ def _say_missed_break(breach: Breach) -> str:
 
 # Who may take a request at all.
 FITNESS = (
-    Rule(_unskilled, _say_unskilled, "skills", "no_skill", _explain_unskilled),
+    Rule(unless(is_skilled), _say_unskilled, "skills", "no_skill", _explain_unskilled),
     _room_rule(at_start=True),
     _room_rule(at_start=False),
 )

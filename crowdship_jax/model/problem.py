@@ -129,6 +129,8 @@ class Problem:
     @cached_property
     def features(self) -> frozenset[str]:
         """The optional rules in use that a method must support to solve this problem."""
+        if self.is_basic:
+            return frozenset()
         used = (FIELDS[name] for name in self.rule_values)
         rules = {spec.rule for spec in used if spec.rule and self.has_effect(spec).any()}
         if self.amount_names:
@@ -144,8 +146,8 @@ class Problem:
     @property
     def is_basic(self) -> bool:
         """Whether version 1 of the file formats holds all of it."""
-        tables = self.distances, self.costs, self.coordinates
-        return not (self.rule_values or self.profiles) and all(one is None for one in tables)
+        has_no_tables = self.distances is self.costs is self.coordinates is None
+        return has_no_tables and not (self.rule_values or self.profiles)
 
     @cached_property
     def has_stop(self) -> np.ndarray:

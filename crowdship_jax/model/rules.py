@@ -13,7 +13,7 @@ import numpy as np
 
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.fields import NOBODY
-from crowdship_jax.model.fleet_rules import CAPACITY, FITNESS, ROUTE_LIMITS, is_skilled
+from crowdship_jax.model.fleet_rules import CAPACITY, FITNESS, ROUTE_LIMITS, is_skilled, unless
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.rule import Breach, Hopeless, Rule
 from crowdship_jax.model.timetable import Timetable
@@ -45,14 +45,6 @@ def _is_allowed(problem: Problem, requests: np.ndarray, couriers: np.ndarray) ->
         asked = requests * size + couriers
         allowed &= pairs[pairs.searchsorted(asked, "right") - 1] != asked
     return allowed
-
-
-def _not_allowed(problem: Problem, table: Timetable) -> np.ndarray:
-    is_first = table.firsts_and_lasts[0]
-    requests, couriers = table.nodes[is_first] % problem.num_requests, is_first.nonzero()[0]
-    denied = np.zeros_like(is_first)
-    denied[is_first] = ~_is_allowed(problem, requests, table.couriers[couriers])
-    return denied
 
 
 def _say_not_allowed(breach: Breach) -> str:
@@ -129,7 +121,7 @@ def _explain_times(case: Hopeless) -> str:
 
 # A hopeless request gets the reason of the first rule, in this order, that leaves it no courier.
 RULES = (
-    Rule(_not_allowed, _say_not_allowed, "courier", "not_allowed", _explain_not_allowed),
+    Rule(unless(_is_allowed), _say_not_allowed, "courier", "not_allowed", _explain_not_allowed),
     *FITNESS,
     CAPACITY,
     Rule(

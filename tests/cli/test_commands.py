@@ -17,6 +17,7 @@ from crowdship_jax.model.fields import STOP_TYPES
 from crowdship_jax.plan import make_plan
 from crowdship_jax.solving import api, events
 from tests.formats.sheets import REQUESTS, content, write_folder
+from tests.formats.test_benchmark_formats import SARTORI_BURIOL
 from tests.helpers import brute_force, random_problem
 
 
@@ -211,3 +212,23 @@ def test_each_day_in_turn_and_the_settings_that_worked(crowdship, tmp_path):
     assert first["requests"] == second["requests"]
     assert (first["requests"][0]["delivery"]["latest"], len(second["couriers"])) == (525, 3)
     assert "overwrite an input" in crowdship("convert a.json c.json --save-settings a.json", 2)
+
+
+def test_the_fleet_example_is_converted_and_checked(crowdship):
+    crowdship("generate --example grocer")
+    assert "warning" not in crowdship("convert grocer day.xlsx")
+    assert content("day.xlsx") == content("grocer")
+    problem = read("grocer")
+    make_plan(problem, [problem.stops_of(0)]).save("m.csv")
+    assert "Feasible" in crowdship("check day.xlsx m.csv")
+    Path("m.csv").write_text(Path("m.csv").read_text().replace("van,", "bike,"))
+    said = crowdship("check day.xlsx m.csv", status=1)
+    assert "without the skill chilled" in said
+    assert "at the start: load" in said
+
+
+def test_a_benchmark_names_its_objective(crowdship):
+    Path("tiny.txt").write_text(SARTORI_BURIOL)
+    said = crowdship("solve tiny.txt --method exact --vehicles-first --out tiny.sol")
+    assert "fewest vehicles, then travel. Vehicles: 1; travel: 17.00" in said
+    assert "Objective: least travel" in crowdship("check tiny.txt tiny.sol")

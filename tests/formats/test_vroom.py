@@ -4,6 +4,7 @@ import copy
 import datetime
 import json
 import re
+from itertools import compress, product
 from types import SimpleNamespace
 
 import numpy as np
@@ -19,7 +20,7 @@ from crowdship_jax.formats.vroom.output import polyline
 from crowdship_jax.model.checker import BrokenPlan
 from crowdship_jax.plan import make_plan
 from tests.formats.vroom_inputs import KEYS, vroom_input
-from tests.helpers import brute_force, greedy_routes, random_problem
+from tests.helpers import greedy_routes, random_problem
 
 pytestmark = pytest.mark.filterwarnings("error::crowdship_jax.formats.InputWarning")
 
@@ -101,16 +102,17 @@ def test_vrooms_own_routes_are_reported_step_for_step_as_it_does(by_vroom, tmp_p
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_plans_rank_by_priority_then_tasks_then_cost(by_vroom, seed):
-    data = vroom_input(seed, ["priority", "limits", "windows", "costs"], 3, 1, 1)
-    problem, theirs = from_dict(data), by_vroom(data)["summary"]
-    task, point = (
-        float(n.replace(",", "")) for n in re.findall(r"\d[\d,]*\d|\d", problem.notes[0])
-    )
-    assert point >= 5 * task > 5 * theirs["cost"] or not point
-    tasks = [*data["jobs"], *data["shipments"] * 2]
-    lost = sum(one.get("priority", 0) for one in tasks) - theirs["priority"]
-    assert brute_force(problem) <= theirs["cost"] + theirs["unassigned"] * task + lost * point + 2
+def test_plans_rank_by_priority_then_tasks_then_cost(seed):
+    data = vroom_input(seed, ["priority", "costs"], 3, 1, 1)
+    for request in data["jobs"] + data["shipments"]:
+        request["priority"] = request.get("priority", 0) // 25
+    problem, plans = from_dict(data), []
+    for served in product([False, True], repeat=4):
+        plan = make_plan(problem, greedy_routes(problem, list(compress(range(4), served))))
+        summary = plan_to_vroom(plan)["summary"]
+        plans.append((plan.cost, (-summary["priority"], summary["unassigned"], summary["cost"])))
+    ranks = [rank for _, rank in sorted(plans)]
+    assert ranks == sorted(ranks)
 
 
 def test_a_window_bounds_the_start_of_the_set_up():

@@ -35,7 +35,7 @@ TRIPS_A_TASK = 8  # leaving a task out costs this many of the dearest lone trips
 LEAST_TASKS_A_PRIORITY = 8
 OBJECTIVE = (
     "VROOM's input: most priority, then most tasks, then least cost. "
-    "Leaving a task out counts as {:,.0f}, and each point of its priority as {:,.0f} more."
+    "Leaving a task out counts as {:,.0f}{}."
 )
 
 
@@ -75,7 +75,8 @@ def from_vroom(
     with held_warnings():  # they would be of our fields, which its author never saw
         known = first._asdict() | tables
         problem = build_problem(content, Faults(locate), Options(), name=name, known_tables=known)
-    notes = (OBJECTIVE.format(*tiers),)
+    more = f", and each point of its priority as {tiers.priority:,.0f} more"
+    notes = (OBJECTIVE.format(tiers.task, more * bool(tiers.priority)),)
     return replace(problem, source=given, streets=roads if has_points else None, notes=notes)
 
 
