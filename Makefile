@@ -4,7 +4,7 @@ EXTRAS ?= dev
 BIN := $(VENV)/bin
 DEMO := results/demo
 
-.PHONY: demo test lint
+.PHONY: demo serve test lint
 
 demo: $(VENV)/installed
 	rm -rf $(DEMO)
@@ -13,8 +13,11 @@ demo: $(VENV)/installed
 	$(BIN)/crowdship simulate crowdship_jax/examples/live/parcels.json --compare \
 		--policy $(DEMO)/run/policy.safetensors --out $(DEMO)/log.json --plot $(DEMO)/log.png
 	$(BIN)/crowdship solve crowdship_jax/examples/amsterdam \
-		--out $(DEMO)/manifest.csv --plot $(DEMO)/plan.png
-	@echo "The results are in $(DEMO): begin with training.png, log.png and plan.png."
+		--out $(DEMO)/manifest.csv --out $(DEMO)/plan.html --plot $(DEMO)/plan.png
+	@echo "The results are in $(DEMO): begin with plan.html, training.png and log.png."
+
+serve: $(VENV)/installed
+	$(BIN)/crowdship serve --open
 
 test: $(VENV)/installed
 	$(BIN)/python -m pytest -n 2 --dist loadgroup --no-loadscope-reorder

@@ -13,6 +13,7 @@ from tests import compiling
 GROUPS = {
     "solving": ("solving/test_quality.py", "solving/", "release/", "test_docs.py"),
     "live": ("live/",),
+    "service": ("service/",),
     "experiments": ("experiments/",),
     "training": ("training/",),
     "search": ("search/",),

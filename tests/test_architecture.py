@@ -33,6 +33,7 @@ DEPTH = {part: depth for depth, layer in enumerate(LAYERS) for part in layer.spl
 
 MAY_IMPORT_UPWARD = {
     f"{PACKAGE}.cli.__init__": {"__init__"},  # the version
+    f"{PACKAGE}.service.app": {"__init__"},
     f"{PACKAGE}.plan": {"formats", "plots"},  # `Plan.save` and `Plan.plot`, once they are called
     f"{PACKAGE}.training.config": {"formats"},  # to decode a user's file
 }

@@ -1,9 +1,13 @@
 // One frame of a map: the whole day, or how things stand at `now`.
 
 const FADED = 0.13;
+const NAMED = 12; // so many couriers or requests have their ids on the map
+const CROWDED = 100; // with more requests, playing shows only what is near in time:
+const PAST = 15; // minutes
+const AHEAD = 30;
 
 class MapDrawing {
-  constructor(canvas, toScreen, plan, { now, choice }) {
+  constructor(canvas, toScreen, plan, { now, choice, panel }) {
     Object.assign(this, freshContext(canvas), { toScreen, plan, now, choice });
     this.targets = []; // what can be pointed at
     this.route = plan.route(choice?.courier);
@@ -12,7 +16,8 @@ class MapDrawing {
     this.radius = 5 - 3.4 * crowding;
     this.lineWidth = 2.6 - 1.7 * crowding;
     this.lineAlpha = 0.85 - 0.4 * crowding;
-    this.strength = this.route || this.request ? FADED : 1;
+    this.backupStrength = this.route || this.request ? FADED : 1;
+    this.strength = panel.tab === "Backup" && plan.backup.length ? FADED : this.backupStrength;
   }
 
   grid(anchor, step) {
@@ -36,6 +41,7 @@ class MapDrawing {
     for (const one of others) this.stops(one);
     for (const one of plan.backup) if (one !== request) this.backup(one, false);
     if (now !== null) for (const one of others) this.courier(one, false);
+    else if (plan.requests <= NAMED && !route) this.requestNames();
     if (request) this.backup(request, true);
     if (route) {
       this.legs(route, true);
@@ -48,6 +54,20 @@ class MapDrawing {
     return this.now === null || !(request.placed > this.now);
   }
 
+  isNear(from, to) {
+    const { now } = this;
+    return now === null || this.plan.requests <= CROWDED || !(now < from - AHEAD || now > to + PAST);
+  }
+
+  requestNames() {
+    const { routes, backup } = this.plan;
+    const lastStops = routes.flatMap((route) => [...new Map(route.stops.map((stop) => [stop.request, stop])).values()]);
+    for (const { request, spot, spots } of [...lastStops, ...backup]) {
+      const { x, y } = this.toScreen(spot ?? spots.at(-1));
+      if (request != null) this.name(request, x + this.radius + 4, y - 8);
+    }
+  }
+
   legs(route, isChosen) {
     const { now } = this;
     const alpha = isChosen ? 1 : this.lineAlpha * this.strength;
@@ -57,7 +77,7 @@ class MapDrawing {
     if (now !== null && !isChosen && (now < route.stops[0].leave || now > route.finish)) return;
     for (const stop of route.stops) {
       const share = now === null ? 1 : shareRidden(stop, now);
-      if (!share && !isChosen && !this.isKnown(stop)) continue;
+      if (!isChosen && !((share || this.isKnown(stop)) && this.isNear(stop.leave, stop.departure))) continue;
       const points = this.target(stop.path, { courier: route.courier }, lines);
       const dashes = stop.request == null ? [1, 2 * width] : [];
       if (share < 1) this.line(points, route.colour, width, alpha * 0.25, dashes);
@@ -73,7 +93,7 @@ class MapDrawing {
       this.target([route.spot], { courier: route.courier }, () => [route.courier, plan.routeLine(route)]);
     }
     for (const stop of route.stops) {
-      if (!stop.number || !this.isKnown(stop)) continue;
+      if (!stop.number || !this.isKnown(stop) || !this.isNear(stop.leave, stop.departure)) continue;
       const isDone = now !== null && stop.departure <= now;
       const colour = stop.minutes_late ? BACKUP : route.colour;
       this.dot(stop.spot, colour, stop.type === "delivery", this.radius, strength * (isDone ? 0.2 : 1));
@@ -101,7 +121,7 @@ class MapDrawing {
       else marks.push({ point, stops: [stop] });
     }
     this.ends(route, 7, 1);
-    for (const { point, stops } of marks) {
+    for (const { point, stops } of marks.sort((a, b) => a.stops.length - b.stops.length)) {
       const isFilled = stops.every((stop) => stop.type === "delivery");
       const text = numberRanges(stops.map((stop) => stop.number));
       context.font = font(12, 600);
@@ -119,16 +139,17 @@ class MapDrawing {
   }
 
   backup(request, isChosen) {
-    if (!isChosen && !this.isKnown(request)) return;
-    const isOver = this.now !== null && this.now > (request.stops.at(-1).latest ?? Infinity);
-    const alpha = isChosen ? 1 : this.strength * (isOver ? 0.2 : 1);
+    const due = request.stops.at(-1).latest ?? Infinity;
+    if (!isChosen && !(this.isKnown(request) && this.isNear(request.stops[0].earliest ?? -Infinity, due))) return;
+    const isOver = this.now !== null && this.now > due;
+    const alpha = isChosen ? 1 : this.backupStrength * (isOver ? 0.2 : 1);
     const choice = { request: request.request };
     const lines = () => [request.request, request.description, `Backup: ${reasonWords(request.reason)}`];
     const width = isChosen ? 3 : this.lineWidth * 0.7;
     const points = this.target(request.path, choice, lines);
     this.line(points, BACKUP, width, isChosen ? 1 : alpha * this.lineAlpha, [2 * width + 2, 2 * width + 2]);
     for (const [index, spot] of request.spots.entries()) {
-      this.dot(spot, BACKUP, request.stops[index].type === "delivery", isChosen ? 7 : this.radius, alpha);
+      this.dot(spot, BACKUP, request.stops[index].type === "delivery", isChosen ? 7 : Math.max(this.radius, 3), alpha);
       this.target([spot], choice, lines);
     }
   }
@@ -144,7 +165,7 @@ class MapDrawing {
     for (const [right, down] of [[1, 0], [0, 1], [-1, 0], [0, -1]]) context.lineTo(x + right * size, y + down * size);
     context.closePath();
     this.paint(route.colour, isChosen ? INK : "#fff", 1.5, isChosen ? 1 : this.strength);
-    if (isChosen || (this.plan.routes.length <= 12 && this.strength === 1)) this.name(route.courier, x + size + 3, y);
+    if (isChosen || (this.plan.routes.length <= NAMED && this.strength === 1)) this.name(route.courier, x + size + 3, y);
     this.target([spot], { courier: route.courier }, () => [route.courier, this.plan.routeLine(route)]);
   }
 
@@ -202,9 +223,14 @@ class MapDrawing {
   }
 }
 
-function shareRidden(stop, now) {
-  if (now >= stop.arrival) return 1;
-  return now <= stop.leave ? 0 : (now - stop.leave) / (stop.arrival - stop.leave);
+// A break may interrupt the ride.
+function shareRidden({ leave, arrival, breaks }, now) {
+  if (now >= arrival || now <= leave) return Number(now >= arrival);
+  const ridden = (until) => breaks.reduce(
+    (minutes, { begin, end }) => minutes - Math.max(Math.min(end, until) - Math.max(begin, leave), 0),
+    until - leave,
+  );
+  return ridden(now) / ridden(arrival) || 0;
 }
 
 // That share of a line's length.

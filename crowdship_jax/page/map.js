@@ -50,11 +50,15 @@ class PlanMap {
         from = stop.spot;
       }
     }
+    const ofRoutes = this.bounds.isValid() && L.bounds(this.bounds.min, this.bounds.max);
     for (const request of plan.backup) {
       request.spots = request.stops.map((stop) => spot(stop.at));
       request.path = [request.spots[0], ...(request.line ?? []).map(spot), request.spots.at(-1)];
     }
     this.idle = plan.idle.map(({ courier, at }) => ({ courier, spot: spot(at) }));
+    // A failed geocode lies an ocean away, and must not set the first view.
+    const size = (bounds) => Math.hypot(bounds.getSize().x, bounds.getSize().y);
+    this.firstBounds = ofRoutes && size(ofRoutes) > 0 && size(this.bounds) > 12 * size(ofRoutes) ? ofRoutes : this.bounds;
   }
 
   addControls(isCompared) {

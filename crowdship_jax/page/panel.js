@@ -105,6 +105,8 @@ class Panel {
     const { colour } = route;
     const overtime = route.minutes_past_shift;
     const shift = `shift ${plan.span(route.start, route.end)}`;
+    const breaksAfter = (visits) => route.breaks.filter(({ after }) => after === visits).map(({ begin, end }) =>
+      el("div.row.break", {}, el("span.number.none", {}, "•"), el("span", {}, `Break, ${plain(end - begin)} min`), el("b", {}, plan.moment(begin))));
     return [
       el("div.heading", {},
         el("h2", {},
@@ -114,7 +116,8 @@ class Panel {
         el("p.quiet", {}, listed(route.description, counted(route.requests.size, "request"),
           `cost ${money(route.cost)}`, shift, route.capacity != null && `capacity ${plain(route.capacity)}`,
           route.profile, overtime && `ends ${plain(overtime)} min late`))),
-      route.stops.map((stop) => this.stopRow(route, stop)),
+      route.stops.flatMap((stop, index) => [...breaksAfter(index), this.stopRow(route, stop)]),
+      breaksAfter(route.stops.length),
     ];
   }
 
@@ -123,16 +126,15 @@ class Panel {
     const onclick = () => this.viewer.choose(plan, { courier: route.courier, stop });
     const style = !stop.number ? "none" : stop.type === "delivery" ? "filled" : "";
     const waits = Math.round(stop.begin - stop.arrival);
-    const setsOff = stop.arrival > stop.leave && listed(
-      `set off ${plan.moment(stop.leave)}`,
-      stop.leave_by != null && Math.round(stop.leave_by) > Math.round(stop.leave) && `at the latest ${plan.time(stop.leave_by)}`,
-    );
+    const latest = Math.floor(stop.leave_by ?? stop.leave); // rounded down, so that it is safe
+    const setsOff = stop.arrival > stop.leave
+      && `set off ${plan.moment(stop.leave)}${latest > Math.round(stop.leave) ? `, or by ${plan.time(latest)}` : ""}`;
     const facts = listed(
-      plan.span(stop.earliest, stop.latest),
+      (stop.windows ?? [stop]).map(({ earliest, latest }) => plan.span(earliest, latest)).join(" or "),
       stop.target != null && `promised ${plan.moment(stop.target)}`,
       waits > 0 && `waits ${waits} min`,
-      stop.type === "break" && `${plain(stop.departure - stop.begin)} min`,
       stop.number && plan.has_weights && `load ${plain(stop.load)}`,
+      ...Object.entries(stop.amounts ?? {}).map(([name, amount]) => `${name} ${plain(amount)}`),
     );
     const late = listed(
       stop.minutes_late && `${plain(stop.minutes_late)} min late`,
@@ -166,8 +168,8 @@ function comparison(plans, shown) {
     "Total cost": (plan) => money(plan.cost),
     "Left to backup": (plan) => plain(plan.backup.length),
     "Couriers used": (plan) => plain(plan.routes.length),
-    "Minutes to the door": (plan) => plan.to_door?.[0].toFixed(0),
-    "for 9 in 10, at most": (plan) => plan.to_door?.[1].toFixed(0),
+    "Minutes to door": (plan) => plan.to_door?.[0].toFixed(0),
+    "…90th percentile": (plan) => plan.to_door?.[1].toFixed(0),
   };
   const cells = (tag, text) => plans.map((plan) => el(plan === shown ? `${tag}.shown` : tag, {}, text(plan) ?? "–"));
   const rows = Object.entries(measures).filter(([, text]) => plans.some(text));

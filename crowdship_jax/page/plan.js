@@ -10,7 +10,7 @@ const PALETTE = [
 ];
 const DAY = 1440;
 const STOP_WORDS = {
-  pickup: "Pick up", delivery: "Deliver", move: "Move and wait", break: "Break", destination: "End",
+  pickup: "Pick up", delivery: "Deliver", move: "Move and wait", destination: "End",
 };
 const REASON_WORDS = {
   not_allowed: "Nobody may carry it",
@@ -86,7 +86,9 @@ class ShownPlan {
 
 function shownRoute(route) {
   let number = 0;
-  const stops = route.stops.map((stop) => ({ ...stop, number: stop.request == null ? null : ++number }));
+  const stops = route.stops.map((stop) => (
+    { ...stop, breaks: route.breaks, number: stop.request == null ? null : ++number }
+  ));
   const requests = new Set(stops.filter((stop) => stop.number).map((stop) => stop.request));
   const isLate = stops.some((stop) => stop.minutes_late) || route.minutes_past_shift > 0;
   return { ...route, stops, requests, isLate };

@@ -70,8 +70,12 @@ class Planner {
 
   async take(files, addsToOthers) {
     if (!files.length) return;
-    const added = await Promise.all(files.map(encodedFile));
-    if (!addsToOthers) return this.begin(added);
+    const saved = files.find((file) => /^settings.*\.json$/i.test(file.name));
+    const added = await Promise.all(files.filter((file) => file !== saved).map(encodedFile));
+    const { version, ...settings } = saved ? JSON.parse(await saved.text()) : {};
+    if (!addsToOthers && !added.length) throw new Error("Drop the requests and couriers too, or first.");
+    if (!addsToOthers) return this.begin(added, saved && settings);
+    if (saved) this.upload.settings = settings;
     const kept = this.upload.files.filter((file) => !added.some(({ name }) => name === file.name));
     this.upload.files = [...kept, ...added];
     return this.read();
@@ -79,16 +83,16 @@ class Planner {
 
   async takeExample(name) {
     const files = await (await call(`page/examples/${name}`)).json();
-    this.upload = { files, roles: {}, settings: {} };
+    this.upload = { name, files, roles: {}, settings: {} };
     await this.read();
     await this.solve();
   }
 
   // Files with the headings of an earlier plan get its settings.
-  async begin(files) {
-    this.upload = { files, roles: {}, settings: {} };
+  async begin(files, settings) {
+    this.upload = { files, roles: {}, settings: settings ?? {} };
     await this.read();
-    const earlier = this.layout && recall(this.layout);
+    const earlier = !settings && this.layout && recall(this.layout);
     if (!earlier || !Object.keys(earlier).length) return;
     this.upload.settings = earlier;
     await this.read("These headings were seen before, so their settings are in use again. “Reset” drops them.");
@@ -103,11 +107,18 @@ class Planner {
     this.solving?.abort();
     this.reading?.abort();
     const reading = (this.reading = new AbortController());
-    this.hasPlan = false;
+    const sent = JSON.stringify(this.upload);
     byId("review").setAttribute("aria-busy", true);
     try {
-      const response = await call("page/read", { method: "POST", body: JSON.stringify(this.upload), signal: reading.signal });
-      this.review = await response.json();
+      const response = await call("page/read", { method: "POST", body: sent, signal: reading.signal });
+      Object.assign(this, { review: await response.json(), accepted: sent, hasPlan: false });
+    } catch (error) {
+      // Such as a file that is too large: go back to what the screen shows.
+      if (reading === this.reading && this.review) {
+        this.upload = JSON.parse(this.accepted);
+        this.showReview(this.screen);
+      }
+      throw error;
     } finally {
       if (reading === this.reading) byId("review").setAttribute("aria-busy", false);
     }
@@ -115,7 +126,7 @@ class Planner {
     this.showReview();
   }
 
-  showReview() {
+  showReview(screen = "review") {
     const { review, upload } = this;
     const reread = () => this.attempt(this.read());
     const change = (edit) => {
@@ -123,7 +134,7 @@ class Planner {
       reread();
     };
     const setRole = (source, role) => {
-      for (const [other, held] of Object.entries(upload.roles)) if (held === role && role !== "unused") delete upload.roles[other];
+      for (const [other, held] of Object.entries(upload.roles)) if (held === role && !["table", "unused"].includes(role)) delete upload.roles[other];
       upload.roles[source] = role;
       reread();
     };
@@ -138,7 +149,7 @@ class Planner {
       fill(byId("roles"), fileLines(upload.files, review.roles, setRole, remove));
       fill(byId("settings"), settingsForm(review, upload.settings, this.openParts, change));
     });
-    this.show("review");
+    this.show(screen);
   }
 
   async solve() {

@@ -2,7 +2,7 @@
 
 const ROLES = [
   ["requests", "requests"], ["couriers", "couriers"], ["matrix", "travel times"],
-  ["settings", "settings"], ["unused", "not used"],
+  ["table", "further table"], ["settings", "settings"], ["unused", "not used"],
 ];
 
 function findings(review, change) {
@@ -17,12 +17,19 @@ function findings(review, change) {
         for (const { sheet, heading, field } of suggestions) matchColumn(edited, sheet, heading, field);
       }),
       review.may_skip && action("Skip the faulty rows", (edited) => (edited.skip_faulty = true)));
-  const note = (kind) => ({ text, suggestion }) => {
+  const headingMenu = ({ sheet, field }) => {
+    const unread = review.sheets[sheet].columns.filter(({ heading, fields }) => heading && !fields.length);
+    const onchange = ({ target }) => change((edited) => matchColumn(edited, sheet, target.value, field));
+    const options = [["", "Choose…"], ...unread.map(({ heading }) => [heading, heading])];
+    return menu(options, "", { onchange, "aria-label": `The column for ${field}` });
+  };
+  const note = (kind) => ({ text, suggestion, missing }) => {
     const { sheet, heading, field } = suggestion ?? {};
     return el(`p.note.${kind}`, {},
       el("span", {}, text),
       suggestion && action(`Read “${heading}” as ${field}`, (edited) => matchColumn(edited, sheet, heading, field)),
-      suggestion && kind === "doubt" && action("Ignore it", (edited) => matchColumn(edited, sheet, heading, "")));
+      suggestion && kind === "doubt" && action("Ignore it", (edited) => matchColumn(edited, sheet, heading, "")),
+      missing && headingMenu(missing));
   };
   return [
     verdict,

@@ -39,7 +39,7 @@ function settingsForm(review, settings, openParts, change) {
     days.length > 0 && choice("Day", "day", "all as one", days),
     entry("Due after (minutes)", ["due_after"], "no deadline"),
     fleetLines(review, settings, change),
-    choice("Unit", "unit", "as given, or mi", ["km", "mi"]),
+    choice("Unit", "unit", "as found", ["km", "mi"]),
     hasSheets && line("Skip faulty rows", el("input", {
       id: "setting-skip_faulty", type: "checkbox", checked: Boolean(settings.skip_faulty),
       onchange: ({ target }) => set(["skip_faulty"], target.checked),

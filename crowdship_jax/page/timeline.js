@@ -48,6 +48,16 @@ class Timeline {
     if (top < element.scrollTop || top > element.scrollTop + room) element.scrollTop = top - room / 2;
   }
 
+  // Once most of the rows in sight are not at work, on to those that are.
+  follow(now) {
+    const { routes } = this.viewer.plan;
+    const works = routes.map((route) => Number(route.start <= now && now <= route.finish));
+    const rows = Math.floor((this.element.clientHeight - AXIS) / ROW);
+    const working = (first) => works.slice(first, first + rows).reduce((sum, one) => sum + one, 0);
+    const best = works.reduce((found, one, row) => (one && working(row) > working(found) ? row : found), 0);
+    if (2 * working(Math.round(this.element.scrollTop / ROW)) < working(best)) this.element.scrollTop = best * ROW;
+  }
+
   draw() {
     const { plan, now, choice } = this.viewer;
     const whole = AXIS + plan.routes.length * ROW + 4;
@@ -105,9 +115,12 @@ class Timeline {
     bar(route.start, Math.min(route.end ?? route.finish, this.viewer.last), 2, "#c3cbd6");
     for (const stop of route.stops) {
       bar(stop.leave, stop.arrival, 9, route.colour, stop.request == null ? 0.2 : 0.42);
-      if (stop.type === "break") bar(stop.begin, stop.departure, 9, "#8e98a6");
-      else if (stop.number) bar(stop.begin, stop.departure, 14, stop.minutes_late ? BACKUP : route.colour, 1, 2);
+      if (stop.number) bar(stop.begin, stop.departure, 14, stop.minutes_late ? BACKUP : route.colour, 1, 2);
       if (stop === this.viewer.choice?.stop) bar(stop.begin, stop.departure, 18, INK, 1, 3);
+    }
+    for (const pause of route.breaks) {
+      bar(pause.begin, pause.end, 11, QUIET);
+      bar(pause.begin, pause.end, 8, "#fff");
     }
     context.save();
     context.beginPath();

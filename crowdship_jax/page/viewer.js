@@ -44,6 +44,7 @@ class Viewer {
     Object.assign(byId("time"), { min: this.first, max: this.last });
     byId("time").disabled = byId("play").disabled = byId("timeline").hidden = !used.length;
     byId("tiles").hidden = this.plan.ground !== "earth";
+    byId("break-key").hidden = !this.plan.routes.some((route) => route.breaks.length);
     byId("timeline").scrollTop = 0;
     this.maps = this.plans.map((plan) => new PlanMap(plan, this, views.length > 1));
     this.showTiles();
@@ -52,7 +53,7 @@ class Viewer {
     this.setTime(null);
     this.draw();
     this.resize();
-    this.maps[0].fit();
+    this.maps[0].fit(this.maps[0].firstBounds);
   }
 
   // `choice` is {courier, stop}, or {request} for one left to backup, or nothing.
@@ -78,6 +79,7 @@ class Viewer {
     byId("now").textContent = now === null ? "All day" : this.plan.moment(now);
     byId("time").setAttribute("aria-valuetext", byId("now").textContent);
     byId("whole-day").disabled = now === null;
+    if (now !== null && !this.choice?.courier) this.timeline.follow(now);
     this.panel.showTime();
     this.redraw();
   }

@@ -11,6 +11,7 @@ from crowdship_jax.formats.cells.sheets import csv_bytes
 from crowdship_jax.formats.cells.text import dump_json
 from crowdship_jax.formats.plans.json_file import plan_to_dict, plan_to_geojson
 from crowdship_jax.formats.plans.manifest import manifest_rows
+from crowdship_jax.formats.vroom.records import VroomInput
 from crowdship_jax.model import checker
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.clock import Clock
@@ -64,8 +65,9 @@ class _ViewedPlan:
             self.ground == "earth" and len(points) > 0 and np.ptp(points[:, 0]) > 180
         )
         self.points = self._listed(points)
-        names = "placed", "target", "profile"
-        self.placed, self.targets, self.profiles = map(problem.values, names)
+        self.vroom = problem.source if isinstance(problem.source, VroomInput) else None
+        names = "placed", "target", "windows", "profile"
+        self.placed, self.targets, self.windows, self.profiles = map(problem.values, names)
         self.earliest = problem.stated("earliest")
 
     def route(self, route: Itinerary) -> Entry:
@@ -83,6 +85,7 @@ class _ViewedPlan:
                 stop["line"] = self._listed(line)
         return _entry(
             courier=route.courier,
+            description=self.vroom and self.vroom.vehicles[route.courier].description,
             number=courier,
             cost=route.cost,
             start=problem.start[courier],
@@ -93,6 +96,10 @@ class _ViewedPlan:
             minutes_past_shift=overtime(problem, route) or None,
             origin=self.points[problem.origin(courier)],
             stops=stops,
+            breaks=[
+                _entry(after=pause.position, begin=pause.begin, end=pause.end)
+                for pause in route.breaks
+            ],
         )
 
     def leftover(self, leftover: Leftover) -> Entry:
@@ -103,6 +110,7 @@ class _ViewedPlan:
             line = self._listed(self.streets.lines("backup", ends)[0])
         return _entry(
             request=leftover.request,
+            description=self._description(nodes[-1]),
             cost=leftover.cost,
             reason=leftover.reason,
             explanation=leftover.explanation,
@@ -118,10 +126,12 @@ class _ViewedPlan:
             type=visit.type,
             at=self.points[visit.node],
             leave=free if visit.leave is None else visit.leave,
+            leave_by=visit.leave_by,
             arrival=visit.arrival,
             begin=visit.begin,
             departure=visit.departure,
             load=visit.load,
+            amounts=visit.amounts or None,
             **delays(self.problem, visit),
         )
         if visit.type == "move":
@@ -137,8 +147,16 @@ class _ViewedPlan:
             at=self.points[node],
             earliest=self.earliest[node] or None,
             latest=problem.latest[node],
+            windows=[_entry(earliest=a or None, latest=b) for a, b in self.windows[node]] or None,
             target=self.targets[node],
+            description=self._description(node),
         )
+
+    def _description(self, node: int) -> str | None:
+        if not self.vroom:
+            return None
+        tasks = self.vroom.requests[self.problem.request_id(node)]
+        return tasks[-1 if self.problem.stop_type(node) == "delivery" else 0].description
 
     def _listed(self, points: np.ndarray) -> list[list[float]]:
         points = np.array(points, float)
