@@ -173,5 +173,7 @@ SCHEMAS: dict[str, Schema] = {
         limits=_object(),
     ),
     "VroomInput": _object("vehicles", vehicles=_list({}), jobs=_list({}), shipments=_list({})),
-    "VroomOutput": _object("code", code=COUNT, summary={}, unassigned=_list({}), routes=_list({})),
+    "VroomOutput": _object(
+        "code", code=COUNT, summary={}, unassigned=_list({}), routes=_list({}), warnings=TEXTS
+    ),
 }

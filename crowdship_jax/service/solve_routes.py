@@ -45,7 +45,10 @@ async def optimization(
     def read(body: bytes) -> Problem:
         return service.checked(from_vroom(read_json(body), service.roads, source=BODY))
 
-    return await _solve(service, request, options, read, lambda plan, _: plan_to_vroom(plan))
+    def write(plan: Plan, warnings: list[str]) -> dict[str, Any]:
+        return plan_to_vroom(plan) | ({"warnings": warnings} if warnings else {})
+
+    return await _solve(service, request, options, read, write)
 
 
 async def _solve(

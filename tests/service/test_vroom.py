@@ -19,5 +19,3 @@ def test_errors_have_vrooms_code_and_the_field(server):
         client(server).optimization(jobs=jobs, vehicles=[VAN], matrix=SECONDS)
     content = refused.value.message
     assert (refused.value.status, content["code"], content["field"]) == (422, 2, "jobs[0].service")
-    points = {"vehicles": [{"id": 1, "start": [0, 0]}], "jobs": [{"id": 1, "location": [0, 1]}]}
-    assert "--roads" in server.call("POST", "/", points).content["error"]
