@@ -4,17 +4,21 @@ from __future__ import annotations
 
 import argparse
 import socket
+import threading
 import webbrowser
 from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from crowdship_jax.cli.numbers import natural, positive_int, seconds
 from crowdship_jax.cli.roads import add_road_arguments, roads_of
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime import devices
 from crowdship_jax.service.limits import ServiceLimits
+
+if TYPE_CHECKING:
+    from crowdship_jax.roads.api import Roads
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,7 +70,9 @@ def run(args: argparse.Namespace) -> int:
         return _serve(args, listener, token, roads)
 
 
-def _serve(args: argparse.Namespace, listener: socket.socket, token: str | None, roads: Any) -> int:
+def _serve(
+    args: argparse.Namespace, listener: socket.socket, token: str | None, roads: Roads | None
+) -> int:
     from crowdship_jax.service.store import DayStore
 
     store = DayStore(args.data)
@@ -87,8 +93,8 @@ def _serve(args: argparse.Namespace, listener: socket.socket, token: str | None,
     address = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     listener.listen(1024)
     print(f"Serving on {address} (Ctrl-C stops it). Live days are kept in {args.data}.")
-    if args.open:
-        webbrowser.open(address)
+    if args.open:  # with some browsers, the call returns only when they are closed
+        threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
     service = Service(limits, store, args.policy, roads)
     serve(service, listener, token, warms_up=not args.no_warm_up, on_ready=lambda: print("Ready."))
 

@@ -10,6 +10,7 @@ import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from types import FrameType
 from typing import NoReturn
 
 import uvicorn
@@ -22,6 +23,14 @@ from crowdship_jax.service.context import Service, SolveOptions
 from crowdship_jax.service.work import Watch
 
 COMMON_METRICS = ("haversine", "euclidean")
+
+
+class _HttpServer(uvicorn.Server):
+    def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+        """A second Ctrl-C ends it at once, which the store survives as it does any kill."""
+        if self.should_exit and sig == signal.SIGINT:
+            os._exit(128 + sig)
+        self.should_exit = True
 
 
 def serve(
@@ -41,9 +50,8 @@ def serve(
         server_header=False,
         timeout_keep_alive=75,  # longer than balancers keep theirs
     )
-    server = uvicorn.Server(config)
-    # uvicorn passes a signal on once it has stopped, and that must not count as a failure.
-    for number in signal.SIGTERM, signal.SIGINT:
+    server = _HttpServer(config)
+    for number in signal.SIGTERM, signal.SIGINT:  # "Ready" may come before uvicorn sets them
         signal.signal(number, server.handle_exit)
 
     def get_ready() -> None:

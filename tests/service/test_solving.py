@@ -1,5 +1,7 @@
 import json
+import os
 import re
+import signal
 import socket
 import sys
 
@@ -133,6 +135,18 @@ def test_sigterm_finishes_what_was_taken_on(problem, tmp_path):
         server.process.join()
         assert server.process.exitcode == 0 and not server.is_listening()
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+def test_a_second_ctrl_c_does_not_wait(problem, tmp_path):
+    with Server(tmp_path) as server:
+        running = server.send("POST", LONG_SOLVE, problem)
+        wait_for(lambda: server.load() == (1, 0))
+        os.kill(server.process.pid, signal.SIGINT)
+        wait_for(lambda: not server.is_listening())
+        os.kill(server.process.pid, signal.SIGINT)
+        server.process.join()
+        assert server.process.exitcode == 130
+        running.close()
 
 
 @pytest.mark.parametrize(
