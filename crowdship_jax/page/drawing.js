@@ -226,11 +226,7 @@ class MapDrawing {
 // A break may interrupt the ride.
 function shareRidden({ leave, arrival, breaks }, now) {
   if (now >= arrival || now <= leave) return Number(now >= arrival);
-  const ridden = (until) => breaks.reduce(
-    (minutes, { begin, end }) => minutes - Math.max(Math.min(end, until) - Math.max(begin, leave), 0),
-    until - leave,
-  );
-  return ridden(now) / ridden(arrival) || 0;
+  return withoutBreaks(leave, now, breaks) / withoutBreaks(leave, arrival, breaks) || 0;
 }
 
 // That share of a line's length.

@@ -114,7 +114,7 @@ class Panel {
           el("span.text", {}, route.courier),
           el("button", { onclick: () => this.viewer.choose(plan, null) }, "All couriers")),
         el("p.quiet", {}, listed(route.description, counted(route.requests.size, "request"),
-          `cost ${money(route.cost)}`, shift, route.capacity != null && `capacity ${plain(route.capacity)}`,
+          `cost ${money(route.cost)}`, shift, route.capacity != null && `capacity\u00a0${plain(route.capacity)}`,
           route.profile, overtime && `ends ${plain(overtime)} min late`))),
       route.stops.flatMap((stop, index) => [...breaksAfter(index), this.stopRow(route, stop)]),
       breaksAfter(route.stops.length),
@@ -125,7 +125,7 @@ class Panel {
     const { plan, choice } = this.viewer;
     const onclick = () => this.viewer.choose(plan, { courier: route.courier, stop });
     const style = !stop.number ? "none" : stop.type === "delivery" ? "filled" : "";
-    const waits = Math.round(stop.begin - stop.arrival);
+    const waits = Math.round(withoutBreaks(stop.arrival, stop.begin, route.breaks));
     const latest = Math.floor(stop.leave_by ?? stop.leave); // rounded down, so that it is safe
     const setsOff = stop.arrival > stop.leave
       && `set off ${plan.moment(stop.leave)}${latest > Math.round(stop.leave) ? `, or by ${plan.time(latest)}` : ""}`;
@@ -133,8 +133,8 @@ class Panel {
       (stop.windows ?? [stop]).map(({ earliest, latest }) => plan.span(earliest, latest)).join(" or "),
       stop.target != null && `promised ${plan.moment(stop.target)}`,
       waits > 0 && `waits ${waits} min`,
-      stop.number && plan.has_weights && `load ${plain(stop.load)}`,
-      ...Object.entries(stop.amounts ?? {}).map(([name, amount]) => `${name} ${plain(amount)}`),
+      stop.number && plan.has_weights && `load\u00a0${plain(stop.load)}`,
+      ...Object.entries(stop.amounts ?? {}).map(([name, amount]) => `${name}\u00a0${plain(amount)}`),
     );
     const late = listed(
       stop.minutes_late && `${plain(stop.minutes_late)} min late`,

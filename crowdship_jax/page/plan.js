@@ -94,6 +94,11 @@ function shownRoute(route) {
   return { ...route, stops, requests, isLate };
 }
 
+function withoutBreaks(from, to, breaks) {
+  const overlap = ({ begin, end }) => Math.max(Math.min(end, to) - Math.max(begin, from), 0);
+  return breaks.reduce((minutes, pause) => minutes - overlap(pause), to - from);
+}
+
 function reasonWords(reason) {
   return REASON_WORDS[reason] ?? reason[0].toUpperCase() + reason.slice(1).replaceAll("_", " ");
 }

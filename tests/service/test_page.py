@@ -232,6 +232,23 @@ def test_a_saved_plan_needs_no_service_and_its_map_can_be_clicked(page, tmp_path
     assert MARKUP in downloaded(page, "Manifest (.csv)").decode()
 
 
+def test_breaks_windows_and_descriptions_are_shown_as_text(page, tmp_path):
+    lunch = {"id": 1, "service": 1800, "time_windows": [[3600, 3600]]}
+    job = {"id": 5, "location_index": 1, "description": MARKUP}
+    data = {
+        "vehicles": [{"id": 7, "start_index": 0, "description": CLOSING, "breaks": [lunch]}],
+        "jobs": [job | {"time_windows": [[60, 120], [7200, 9000]]}],
+        "matrix": [[0, 600], [600, 0]],
+    }
+    saved(page, make_plan(cs.from_dict(data), [[1]]), tmp_path / "plan.html")
+    expect(page.locator(".row.courier")).to_contain_text(CLOSING)
+    page.fill("#search", "onerror")
+    page.locator(".row.courier").click()
+    pause, stop = page.locator("#list .row").all_inner_texts()
+    assert "Break, 30 min\nmin 60" in pause
+    assert MARKUP in stop and "min 1–2 or min 120–150 · waits 80 min" in stop
+
+
 def test_plans_with_no_routes_or_no_requests_are_shown(page, tmp_path):
     saved(page, make_plan(one_trip(), []), tmp_path / "backup.html")
     page.locator(".row.backup").click()

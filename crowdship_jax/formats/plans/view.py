@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -80,6 +81,9 @@ class _ViewedPlan:
             at = self.points[problem.destination(courier)]
             ends = dict.fromkeys(("arrival", "begin", "departure"), route.finish)
             stops.append(_entry(type="destination", at=at, leave=free, **ends))
+        if route.breaks:
+            for stop, arrival in zip(stops, self._ends_of_rides(route, stops), strict=True):
+                stop["arrival"] = min(stop["arrival"], round(arrival, 4))
         if self.streets is not None:
             for stop, line in zip(stops, leg_lines(self.plan, courier), strict=True):
                 stop["line"] = self._listed(line)
@@ -101,6 +105,17 @@ class _ViewedPlan:
                 for pause in route.breaks
             ],
         )
+
+    def _ends_of_rides(self, route: Itinerary, stops: list[Entry]) -> Iterator[float]:
+        """A visit's own arrival follows its breaks, even those that are taken at its place."""
+        problem, places = self.problem, self.plan.places[self.plan.path(route.number)]
+        rides = problem.between(places[:-1], places[1:], route.number) * problem.pace[route.number]
+        for stop, minutes in zip(stops, rides.tolist(), strict=True):
+            ends = stop["leave"] + minutes
+            for pause in route.breaks:
+                if pause.begin < ends:
+                    ends += max(pause.end - max(pause.begin, stop["leave"]), 0)
+            yield ends
 
     def leftover(self, leftover: Leftover) -> Entry:
         nodes = self.problem.stops_of(leftover.number)
