@@ -14,16 +14,17 @@ def drop_until_feasible(problem: Problem, routes: list[list[int]]) -> list[list[
 
     Parcels on board stay, if need be in another order.
     """
-    routes = checker.with_bags(problem, routes)
+    routes, count = checker.with_bags(problem, routes), problem.num_requests
+    is_on_board = problem.values("on_board")
     for courier in np.flatnonzero(np.isinf(checker.route_costs(problem, routes))).tolist():
         is_broken = True
         while is_broken:
             stops = routes[courier]
-            requests = [stop for stop in stops if stop < problem.num_requests]
+            requests = [r for r in dict.fromkeys(s % count for s in stops) if not is_on_board[r]]
             if not requests:
                 routes[courier] = list(bags_of(problem).routes[courier])
                 break
-            shorter = [[s for s in stops if s % problem.num_requests != r] for r in requests]
+            shorter = [[s for s in stops if s % count != r] for r in requests]
             costs = checker.route_costs(problem, shorter, [courier] * len(shorter))
             is_broken = bool(np.isinf(costs).all())
             routes[courier] = shorter[np.argmin(costs + problem.backup_cost[requests])]

@@ -35,24 +35,19 @@ def carried_over(plan: Plan, problem: Problem) -> Plan:
 
 def what_still_holds(problem: Problem, routes: list[list[int]]) -> list[list[int]]:
     """Feasible routes in the same order. The bags come first, and what they crowd out is let go."""
-    count, is_on_board = problem.num_requests, problem.values("on_board")
+    count = problem.num_requests
     visits = Counter(chain.from_iterable(routes))
 
     def whole(stops: list[int]) -> list[int]:
-        # A parcel that is on board no longer has no pickup on this route to go with it.
-        once = {stop for stop in stops if visits[stop] == 1}
-        return [
-            stop
-            for stop in stops
-            if stop in once
-            and (is_on_board[stop % count] or {stop % count, stop % count + count} <= once)
-        ]
+        # A request may have gained or lost a stop since, as when it came on board.
+        once = {stop for stop in stops if visits[stop] == 1 and problem.has_stop[stop]}
+        return [s for s in stops if s in once and once.issuperset(problem.stops_of(s % count))]
 
     wanted = checker.with_bags(problem, list(map(whole, routes)))
     kept = drop_until_feasible(problem, [*wanted])
     for courier, stops in enumerate(wanted):
         # Where several requests broke a route, others may have gone before them without need.
-        for request in sorted({stop for stop in stops if stop < count} - set(kept[courier])):
+        for request in sorted({stop % count for stop in set(stops) - set(kept[courier])}):
             staying = {*kept[courier], request, request + count}
             longer = [stop for stop in stops if stop in staying]
             if checker.route_cost(problem, courier, longer) < inf:

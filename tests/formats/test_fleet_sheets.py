@@ -195,3 +195,12 @@ def test_faults_in_tables(change, message):
 def test_the_bundled_example_uses_many_rules():
     wanted = {"one_stop", "returns", "skills", "amounts", "windows", "setup", "max_ride", "breaks"}
     assert read(EXAMPLES / "grocer").features >= wanted
+
+
+def test_records_hold_lists_and_objects_as_they_are():
+    order = {"id": 1, "pickup_x": 0, "pickup_y": 0, "delivery_x": 1, "delivery_y": 2}
+    order |= {"window": [[0, 5], [9, 20]], "amounts": {"litres": 2}, "skills": [1, "cold"]}
+    courier = {"id": "k", "x": 0, "y": 0, "skills": "1, cold", "capacities": {"litres": 3}}
+    problem = from_records([order], [courier | {"breaks": [{"duration": 5, "latest": 30}]}])
+    assert problem.features == {"windows", "amounts", "skills", "breaks"}
+    assert problem.values("skills")[0] == problem.values("courier_skills")[0] == ("1", "cold")

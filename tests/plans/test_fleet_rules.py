@@ -4,6 +4,7 @@ import json
 import math
 import random
 
+import numpy as np
 import pytest
 
 from crowdship_jax.errors import CrowdshipError
@@ -13,6 +14,8 @@ from crowdship_jax.formats.plans.manifest import manifest_rows
 from crowdship_jax.formats.plans.reading import read_plan
 from crowdship_jax.model import checker
 from crowdship_jax.plan import make_plan
+from crowdship_jax.solving.repair import drop_until_feasible
+from crowdship_jax.solving.start_plans import what_still_holds
 from tests.helpers import ALL_RULES, Oracle, greedy_routes, insertions, random_problem
 
 A, B, C = ({"at": [x, 0], "service": 0} for x in (10, 20, 30))
@@ -230,3 +233,17 @@ def test_setting_off_at_the_latest_times_is_no_worse(tmp_path):
             assert late.finish <= early.finish + 1e-5
             later += late.visits[0].begin > early.visits[0].begin + 1
     assert later > 10
+
+
+def test_repair_keeps_what_is_feasible_and_mends_what_is_not():
+    for seed in range(40):
+        problem = mixed(seed)
+        routes = greedy_routes(problem)
+        assert what_still_holds(problem, routes) == routes
+        everything = np.flatnonzero(problem.has_stop).tolist()
+        make_plan(problem, what_still_holds(problem, [everything]))  # it checks them
+
+
+def test_repair_drops_only_the_one_stop_request_that_must_go():
+    problem = on_a_line({"delivery": A}, {"delivery": C | {"latest": 5}}, {"pickup": B})
+    assert drop_until_feasible(problem, [[3, 4, 2]]) == [[3, 2]]

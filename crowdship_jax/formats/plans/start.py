@@ -8,7 +8,6 @@ from crowdship_jax.formats.cells.ids import IdFinder
 from crowdship_jax.formats.faults import some_of, warn
 from crowdship_jax.formats.plans.stated import StatedPlan, StatedVisit, read_stated
 from crowdship_jax.formats.vroom.records import VroomInput
-from crowdship_jax.model import checker
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.solving.start_plans import what_still_holds
@@ -48,7 +47,7 @@ def _still_holding(problem: Problem, stated: StatedPlan, path: str) -> Plan:
             absent.append(name)
         else:
             routes[courier] += stops
-    kept = what_still_holds(problem, routes) if checker.violations(problem, routes) else routes
+    kept = what_still_holds(problem, routes)
     before, after = ({stop % count for stops in one for stop in stops} for one in (routes, kept))
     for what, names in {
         "requests that the problem no longer has": cancelled,
