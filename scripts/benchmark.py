@@ -28,6 +28,7 @@ BENCHMARKS = ON_ONE_CORE | {
     "batches": "scale:batches",
     "reading": "reading:growth",
     "refusals": "reading:refusals",
+    "service": "service:run",
     "environment": "environment:run",
     "training": "training:run",
 }

@@ -8,7 +8,9 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Sequence
+import sys
+from collections.abc import Iterator, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 from crowdship_jax.errors import CrowdshipError
@@ -19,6 +21,8 @@ INSTALL_HINTS = {
     "gpu": "Install the project's `cuda` extra and check the driver, or use --device cpu.",
     "tpu": "Install the project's `tpu` extra on a TPU machine, or use --device cpu.",
 }
+
+_core_limit = ContextVar("core_limit", default=sys.maxsize)
 
 
 def add_device_arguments(parser: argparse.ArgumentParser, *, hosts: bool = True) -> None:
@@ -74,7 +78,18 @@ def visible_devices() -> tuple[Any, ...]:
 
 
 def cpu_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _core_limit.get())
+
+
+@contextlib.contextmanager
+def at_most_cores(count: int) -> Iterator[None]:
+    """For the solves that this thread starts, so that several can share a machine."""
+    token = _core_limit.set(count)
+    try:
+        yield
+    finally:
+        _core_limit.reset(token)
 
 
 def make_each_core_a_device() -> None:

@@ -16,7 +16,7 @@ from crowdship_jax.model.lines import is_on_map
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.plan import Plan
 from crowdship_jax.roads.api import Roads
-from crowdship_jax.runtime.devices import cpu_cores
+from crowdship_jax.runtime.devices import at_most_cores, cpu_cores
 from crowdship_jax.service.answers import BODY, Refusal
 from crowdship_jax.service.days import LiveDays
 from crowdship_jax.service.limits import WAITING_FOR_DAYS, ServiceLimits
@@ -86,7 +86,8 @@ class Service:
             budget["time_limit"] = self.seconds_for(problem)
         if self.roads and is_on_map(problem):
             problem = self.roads.measure(problem)
-        return solve(problem, start_from=starting_plan(problem), on_event=watch, **budget)
+        with at_most_cores(max(cpu_cores() // self.limits.workers, 1)):
+            return solve(problem, start_from=starting_plan(problem), on_event=watch, **budget)
 
 
 def read_json(body: bytes) -> Any:

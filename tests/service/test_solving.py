@@ -11,6 +11,7 @@ from jsonschema import validate
 import crowdship_jax as cs
 from crowdship_jax import cli
 from crowdship_jax.formats.plans.json_file import plan_to_dict
+from crowdship_jax.runtime.devices import cpu_cores
 from tests.service.running import Server, reply_on, wait_for, without_seconds
 
 LONG_SOLVE = "/solve?time_limit=300"  # longer than any test waits
@@ -135,6 +136,13 @@ def test_sigterm_finishes_what_was_taken_on(problem, tmp_path):
         server.process.join()
         assert server.process.exitcode == 0 and not server.is_listening()
     assert [path.name for path in tmp_path.iterdir()] == ["log"]
+
+
+@pytest.mark.skipif(cpu_cores() < 2, reason="One core cannot be shared out.")
+def test_the_workers_share_the_cores(server, problem, tmp_path):
+    with Server(tmp_path) as one_a_core:
+        plans = [one.ok("POST", "/solve?time_limit=0.01", problem) for one in (one_a_core, server)]
+    assert [plan["details"]["chains"] for plan in plans] == [1, cpu_cores()]
 
 
 def test_a_second_ctrl_c_does_not_wait(problem, tmp_path):
