@@ -10,6 +10,8 @@ from flax import struct
 from jax import Array
 from jax.typing import ArrayLike
 
+from crowdship_jax.routing.optional import ARRAYS, filled, widths_of
+
 NEVER = 1e9  # stands for "no limit" and "no road"; finite, so that differences stay numbers
 
 
@@ -87,7 +89,34 @@ class Instance:
         is_open_end = (courier >= 0) & ~self.has_destination[jnp.maximum(courier, 0)]
         return jnp.where(is_open_end, 0.0, distance)
 
+    def ride(self, courier: ArrayLike, source: ArrayLike, target: ArrayLike) -> Array:
+        """Minutes from node to node, by the courier's own pace and profile."""
+        if "tables" not in self.rules:
+            return self.pace[courier] * self.distance(source, target)
+        place, profiles = self.rules["place"], self.rules.get("profile")
+        table = 0 if profiles is None else profiles[courier]
+        minutes = self.pace[courier] * self.rules["tables"][table, place[source], place[target]]
+        is_open_end = (target >= self.destination(0)) & ~self.has_destination[courier]
+        return jnp.where(is_open_end, 0.0, minutes)
+
 
 def stack(instances: list[Instance]) -> Instance:
-    """Instances of one padded size as a batch for `jax.vmap`."""
+    """Instances of one padded size as a batch for `jax.vmap`. They may use different rules."""
+    rule_sets = [instance.rules for instance in instances]
+    keys, widths = set().union(*rule_sets), widths_of(*rule_sets)
+    if "tables" in keys and not all("tables" in rules for rules in rule_sets):
+        widths["place"] = max(widths["place"], len(instances[0].points))
+    if keys <= ARRAYS.keys():
+        instances = [_with_rules(instance, keys, widths) for instance in instances]
     return jax.tree.map(lambda *leaves: jnp.stack(leaves), *instances)
+
+
+def _with_rules(instance: Instance, keys: set[str], widths: dict[str, int]) -> Instance:
+    rules = instance.rules
+    if "tables" in keys and "tables" not in rules and instance.minutes is not None:
+        rules = rules | {
+            "tables": instance.minutes[None],
+            "place": jnp.arange(len(instance.points)),
+        }
+    sizes = instance.num_requests, instance.num_couriers
+    return instance.replace(rules=filled(rules, keys, *sizes, widths))

@@ -7,21 +7,25 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import IntEnum
+from typing import Any
 
 import jax.numpy as jnp
 from flax import struct
 from jax import Array, lax
 
 from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.routing.optional import has_fleet_rules
+from crowdship_jax.search.crowds import find_crowds, sweep_order
+from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
 from crowdship_jax.search.kernel import BLOCK
 from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
 
 NEARBY_BLOCKS = 32
 LEVELS = 2**16  # of a coordinate in a sorting key
 TIME_WEIGHT = 0.25  # minutes of travel that one minute of time apart counts as
-LIMITLESS = NEVER / 10  # under NEVER, so that a missing road breaks even an absent limit
+NUDGE = 1e-4  # in the pay for a mean trip: the price of a ride to another place, to break ties
 
-Place = list[Array]  # coordinates; with a matrix, the node's number
+Place = list[Array]  # coordinates; with a matrix, its row
 
 
 class Fact(IntEnum):
@@ -32,8 +36,8 @@ class Fact(IntEnum):
     SERVICE = 2
     LOAD = 3  # the change in load; an origin holds the capacity, tolerance included
     REACH = 4  # 0 for the end of an open route, else 1
-    PARTNER = 5  # the slot of the request's other stop
-    IS_PICKUP = 6
+    PARTNER = 5  # the slot of the request's other stop; its own if it has only one
+    IS_PICKUP = 6  # or its request's only stop
     BACKUP_COST = 7  # at both stops of a request
     DIFFICULTY = 8  # of placing the request, in standard deviations
     PACE = 9  # at an origin, like the next two
@@ -57,6 +61,12 @@ class Layout:
     num_couriers: Array
     pace: Array  # [] the couriers' mean
     rules: RuleFacts
+    crowd: Array  # [slot] as `find_crowds` gives it
+    has_crowded_pickups: Array  # []
+    seat_cost: Array  # [slot] at an origin: the fixed cost for each request of a full route
+    trip: Array  # [] minutes of a mean direct ride
+    nudge: Array  # [] see NUDGE
+    fleet: Any  # `FleetFacts`, with fleet rules
 
     @property
     def first_destination(self) -> int:
@@ -74,8 +84,17 @@ class Layout:
     def place(self, row: Callable[[int], Array], first: int = Fact.PLACE) -> Place:
         return [row(first + axis) for axis in range(self.axes)]
 
-    def distance(self, source: Place, target: Place) -> Array:
+    def look_up(self, key: str, profile: Any, source: Place, target: Place) -> Array:
+        """In one of the tables among the rules."""
+        table = self.instance.rules[key]
+        profile, row, column = (jnp.asarray(i, jnp.uint32) for i in (profile, source[0], target[0]))
+        cell = (profile * table.shape[1] + row) * table.shape[2] + column
+        return table.reshape(-1).at[cell].get(mode="clip")
+
+    def distance(self, source: Place, target: Place, profile: Any = 0) -> Array:
         minutes = self.instance.minutes
+        if "tables" in self.instance.rules:
+            return self.look_up("tables", profile, source, target)
         if minutes is None:
             return self.instance.span([a - b for a, b in zip(source, target, strict=True)])
         rows, columns = source[0].astype(jnp.uint32), target[0].astype(jnp.uint32)
@@ -85,7 +104,10 @@ class Layout:
 def lay_out(instance: Instance) -> Layout:
     requests, couriers = instance.num_requests, instance.num_couriers
     num_sources = 2 * requests + couriers
-    is_real = jnp.concatenate([instance.request_mask] * 2 + [instance.courier_mask])
+    is_real, (no_pickup, no_delivery) = (
+        real_sources(instance),
+        absent_stops(instance).reshape(2, -1),
+    )
     pace = _mean(instance.pace, instance.courier_mask)
     pickups = jnp.arange(requests)
     direct = instance.distance(pickups, pickups + requests) * pace
@@ -104,20 +126,41 @@ def lay_out(instance: Instance) -> Layout:
     node = jnp.pad(node, (0, (15 - len(node)) % 32 + 1), constant_values=spare_node)
     slot = jnp.zeros(spare_node + 1, jnp.int32).at[node].set(jnp.arange(len(node)))
     difficulty = _difficulty(instance, direct)
-    first = jnp.argsort(jnp.where(instance.request_mask, -difficulty, jnp.inf))
+    crowd = find_crowds(instance, times)
+    outward = jnp.linalg.norm(
+        ground[:requests] - _mean(ground[:requests], instance.request_mask[:, None]), axis=1
+    )
+    trips = jnp.where(no_pickup | no_delivery, outward, direct)
+    trip = _mean(jnp.where(trips < LIMITLESS, trips, 0), instance.request_mask)
+    seats = _seats(instance, jnp.where(crowd.reshape(2, -1).any(0), 0.1, 0.7) * trip)
+    sector = sweep_order(instance, crowd, ground, _mean(seats, instance.courier_mask))
+    first = jnp.argsort(jnp.where(instance.request_mask, 64 * sector - difficulty, jnp.inf))
+    is_crowded = jnp.pad(crowd, (0, couriers + filler))[order] > 0
     return Layout(
         instance=instance,
         facts=_facts(instance, slot, difficulty)[:, node],
         node=node,
         slot=slot,
-        pickups=slot[first],
-        nearby=_nearby_blocks(position[order], is_real[order]),
+        pickups=slot[first + requests * no_pickup[first]],
+        nearby=_nearby_blocks(position[order], is_real[order], is_crowded),
         num_blocks=(is_real.sum() + BLOCK - 1) // BLOCK,
         num_requests=instance.request_mask.sum(),
         num_couriers=instance.courier_mask.sum(),
         pace=pace,
         rules=rule_facts(instance, node),
+        crowd=jnp.pad(crowd, (0, 2 * couriers + 1))[node],
+        has_crowded_pickups=crowd[:requests].any(),
+        seat_cost=jnp.pad(instance.fixed_cost / seats, (2 * requests, couriers + 1))[node],
+        trip=trip,
+        nudge=NUDGE * trip * _mean(instance.pay, instance.courier_mask),
+        fleet=fleet_facts(instance, node) if has_fleet_rules(instance.rules) else None,
     )
+
+
+def real_sources(instance: Instance) -> Array:
+    """[stop or origin] those that may stand on a route."""
+    stops = jnp.tile(instance.request_mask, 2) & ~absent_stops(instance)
+    return jnp.concatenate([stops, instance.courier_mask])
 
 
 def _mean(values: Array, mask: Array, axis: int = 0) -> Array:
@@ -134,6 +177,16 @@ def _difficulty(instance: Instance, direct: Array) -> Array:
     mask = instance.request_mask
     length = _standardised(jnp.where(direct < LIMITLESS, direct, 0), mask)
     return jnp.where(is_on_board(instance), 8, length + 0.5 * _standardised(instance.weight, mask))
+
+
+def _seats(instance: Instance, riding: Array) -> Array:
+    """[courier] about how many requests each can take, if each adds `riding` [request] minutes."""
+    mask = instance.request_mask
+    minutes = _mean(riding + instance.service.reshape(2, -1).sum(0), mask)
+    last = jnp.where(mask, instance.latest[len(mask) :], -NEVER).max()
+    by_time = (jnp.minimum(instance.end, last) - instance.start) / (minutes + 1e-6)
+    by_load = instance.capacity / (_mean(instance.weight, mask) + 1e-6)
+    return jnp.clip(jnp.minimum(by_time, by_load), 1, jnp.maximum(mask.sum(), 1))
 
 
 def _expected_times(instance: Instance, direct: Array) -> Array:
@@ -185,13 +238,16 @@ def _tile(position: Array, is_real: Array) -> Array:
     return lax.scan(sort_along, rank, (groups.astype(jnp.int32), levels.T))[0]
 
 
-def _nearby_blocks(position: Array, is_real: Array) -> Array:
+def _nearby_blocks(position: Array, is_real: Array, is_crowded: Array) -> Array:
     members = is_real.reshape(-1, BLOCK, 1)
     centre = _mean(position.reshape(-1, BLOCK, 3), members, axis=1)
     offset = centre[None] - centre[:, None]
     # A courier can wait for a later stop, but cannot go back to an earlier one.
     lead = offset[..., 0] * jnp.where(offset[..., 0] > 0, 1.5, 0.75)
     apart = lead**2 + (offset[..., 1:] ** 2).sum(-1) - jnp.eye(len(centre))
+    # A large crowd would fill the lists of all blocks around it.
+    is_all_crowd = (is_crowded | ~is_real).reshape(-1, BLOCK).all(1)
+    apart = jnp.where(is_all_crowd, LIMITLESS + 1e3 * apart, apart)
     apart = jnp.where(members.any((1, 2)), apart, jnp.inf)
     return lax.top_k(-apart, min(NEARBY_BLOCKS, len(centre)))[1]
 
@@ -207,7 +263,9 @@ def _facts(instance: Instance, slot: Array, difficulty: Array) -> Array:
     def limit(values: Array, tolerance: Array) -> Array:
         return jnp.minimum(values, LIMITLESS) + tolerance
 
-    partner = jnp.roll(jnp.arange(2 * requests), requests)
+    stops, is_absent = jnp.arange(2 * requests), absent_stops(instance)
+    is_alone = jnp.roll(is_absent, requests)
+    partner = jnp.where(is_alone, stops, jnp.roll(stops, requests))
     capacity = limit(instance.capacity, instance.load_tolerance)
     rows = [
         row(instance.earliest, instance.start, -NEVER),
@@ -216,14 +274,16 @@ def _facts(instance: Instance, slot: Array, difficulty: Array) -> Array:
         row(jnp.concatenate([instance.weight, -instance.weight]), capacity),
         row(1, 1, instance.has_destination),
         row(slot[partner], -1, -1),
-        row(jnp.arange(2 * requests) < requests),
+        row(((stops < requests) | is_alone) & ~is_absent),
         row(jnp.tile(jnp.where(is_on_board(instance), UNDROPPABLE, instance.backup_cost), 2)),
         row(jnp.tile(difficulty, 2)),
         row(origins=instance.pace),
         row(origins=instance.pay),
         row(origins=instance.fixed_cost),
     ]
-    numbers = jnp.arange(len(instance.points), dtype=jnp.float32)[None]
+    numbers = jnp.arange(len(instance.points))
+    numbers = (instance.rules["place"] if "tables" in instance.rules else numbers)[None]
+    numbers = numbers.astype(jnp.float32)
     places = instance.points.T if instance.minutes is None else numbers
     rows += [jnp.pad(axis, (0, 1)) for axis in places] + [row(axis[partner]) for axis in places]
     return jnp.stack(rows)

@@ -14,6 +14,8 @@ from jax import Array
 
 from crowdship_jax.routing.fusion import settled
 from crowdship_jax.search.blocks import Fact, Layout
+from crowdship_jax.search.drafts import Draft, touch
+from crowdship_jax.search.fleet.legs import Span
 from crowdship_jax.search.kernel import (
     BLOCK,
     NO_KEY,
@@ -27,8 +29,7 @@ from crowdship_jax.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.search.legs import Ahead, Leg, LegTable, origin_of
-from crowdship_jax.search.ruin import Draft, touch
+from crowdship_jax.search.tables import Ahead, Leg, LegTable, origin_of
 from crowdship_jax.search.tactic import Tactic
 
 Rows = Callable[[Array, int], Array]  # reads a table's row, at one slot or for a block
@@ -55,6 +56,10 @@ def exchange_tails(
         rise_back, fits_back = _handover(layout, table, theirs, mine)
         allowed = fits & fits_back & (theirs(table.successor[None], 0) >= 0)
         allowed &= theirs(table.legs, Leg.ABOARD) == 0
+        if layout.fleet:
+            allowed &= theirs(table.fleet.legs, Span.PROFILE) == mine(
+                table.fleet.legs, Span.PROFILE
+            )
         allowed &= theirs(table.legs, Leg.ORIGIN) != mine(table.legs, Leg.ORIGIN)
         allowed &= theirs(table.ahead, Ahead.BUSY) + mine(table.ahead, Ahead.BUSY) > 0
         key = keyed(rise + rise_back + lift, allowed).min()
@@ -78,7 +83,8 @@ def _handover(layout: Layout, table: LegTable, head: Rows, tail: Rows) -> tuple[
     here = layout.place(partial(head, layout.facts))
     there = layout.place(partial(tail, table.legs), Leg.PLACE)
     has_stops = tail(table.ahead, Ahead.ROOM) >= 0
-    ride = jnp.where(has_stops, pace * layout.distance(here, there), 0)
+    profile = head(table.fleet.legs, Span.PROFILE) if layout.fleet else 0
+    ride = jnp.where(has_stops, pace * layout.distance(here, there, profile), 0)
     arrival = head(table.legs, Leg.DEPARTURE) + ride
     rest = tail(table.ahead, Ahead.BUSY)
     fits = arrival <= tail(table.ahead, Ahead.WINDOWS)
@@ -112,9 +118,5 @@ def _swap(layout: Layout, draft: Draft, cut: Array, other: Array) -> Draft:
     successor = table.successor
     for slot, following in links:
         successor = write(successor, following, slot)
-
-    def bring_up_to_date(index: Array, draft: Draft) -> Draft:
-        return touch(layout, draft, jnp.where(index == 0, origins[0], origins[1]))
-
     draft = draft._replace(table=table._replace(successor=successor))
-    return count(0, 2, bring_up_to_date, draft)
+    return touch(touch(draft, origins[0]), origins[1])

@@ -104,8 +104,8 @@ def write(table: Array, value: ArrayLike, *index: ArrayLike) -> Array:
     return lax.dynamic_update_slice(table, update, _indices(index))
 
 
-def write_column(table: Array, values: Sequence[ArrayLike], slot: Array) -> Array:
-    for row, value in enumerate(values):
+def write_column(table: Array, values: Sequence[ArrayLike], slot: Array, first: int = 0) -> Array:
+    for row, value in enumerate(values, first):
         table = write(table, value, row, slot)
     return table
 

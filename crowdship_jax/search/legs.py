@@ -1,10 +1,9 @@
-"""The plan being edited: linked slots, with values that make insertion constant-time."""
+"""Keep a changed route's rows of the table up to date."""
 
 from __future__ import annotations
 
-from enum import IntEnum
 from functools import partial
-from typing import NamedTuple
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,45 +13,11 @@ from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout
+from crowdship_jax.search.fleet import legs as fleet_legs
 from crowdship_jax.search.kernel import later, loop, read, sooner, write, write_column
+from crowdship_jax.search.tables import Ahead, Leg, LegTable, Visit
 
-UNSERVED = -1  # as a successor: the request is left to the backup vehicle
-POOLED = -2  # it waits to be reinserted in this round
-
-
-class Leg(IntEnum):
-    """The rows of `LegTable.legs`: the way from a slot to its successor."""
-
-    DEPARTURE = 0
-    ROOM = 1  # free capacity
-    ABOARD = 2  # number of requests
-    LENGTH = 3  # distance; 0 for an idle courier, who does not ride
-    POSITION = 4  # on the route; the origin is 0
-    ORIGIN = 5  # the route's first slot
-    PACE = 6
-    PAY = 7
-    OPENING = 8  # the fixed cost, while the courier is idle
-    REACH = 9  # the successor's, as is the place
-    PLACE = 10
-
-
-class Ahead(IntEnum):
-    """The rows of `LegTable.ahead`: what the rest of the route allows."""
-
-    DEADLINE = 0  # the latest arrival at the successor
-    ROOM = 1  # free capacity after the successor; negative if the route ends there
-    WINDOWS = 2  # the deadline if the shift had no end
-    BUSY = 3  # minutes of riding and service from the arrival at the successor on
-    SHIFT_END = 4
-
-
-class LegTable(NamedTuple):
-    successor: Array  # [slot] int32
-    predecessor: Array  # [slot] int32
-    legs: Array  # [Leg, slot]
-    ahead: Array  # [Ahead, slot]
-    wages: Array  # [slot] at an origin: the route's pay and late costs, NEVER if it breaks a rule
-    work: Array  # [] about the nanoseconds spent, counted so that it does not depend on the machine
+AMPLE, LONG_ROUTE = 1e4, 48  # minutes or weight to spare, and stops
 
 
 def blank_table(layout: Layout, successor: Array) -> LegTable:
@@ -65,15 +30,19 @@ def blank_table(layout: Layout, successor: Array) -> LegTable:
         ahead=jnp.zeros((len(Ahead), slots), jnp.float32),
         wages=jnp.zeros(slots, jnp.float32),
         work=jnp.float32(0),
+        visits=jnp.zeros((len(Visit), slots), jnp.float32),
+        is_ample=jnp.zeros(slots, bool),
+        fleet=layout.fleet and fleet_legs.blank_rows(layout),
     )
-
-
-def origin_of(table: LegTable, slot: Array) -> Array:
-    return read(table.legs, Leg.ORIGIN, slot).astype(np.int32)
 
 
 def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     """Recompute one route from its successors."""
+    renew = fleet_legs.refresh if layout.fleet else _refresh_basic
+    return _note_visits(layout, renew(layout, table, origin), origin)
+
+
+def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     facts, successor = layout.facts, table.successor
     courier = partial(_fact, facts, origin)
     pace, pay = courier(Fact.PACE), courier(Fact.PAY)
@@ -97,6 +66,7 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         busy = busy + pace * length + there(Fact.SERVICE)
         margin = sooner(margin, sooner(there(Fact.LATEST) - clock, room))
         margin = jnp.where(rules.may_visit(layout.rules, origin, following), margin, -1)
+        late += jnp.where(length > 0, layout.nudge, 0)
         if rules.has_targets(layout.rules):
             late += rules.late_cost(layout.rules, following, clock)
         return following, clock, room, aboard, busy, position + 1, margin, late, legs, predecessor
@@ -120,26 +90,57 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     shift_end = read(facts, Fact.LATEST, end)
     carry = end, np.float32(-NEVER), np.float32(NEVER), zero, table.ahead
     ahead = loop(lambda c: c[0] != origin, backward, carry)[-1]
-    cost = pay * busy + late if rules.has_targets(layout.rules) else pay * busy
+    cost = pay * busy + late
     wages = write(table.wages, jnp.where((margin >= 0) | is_idle, cost, NEVER), origin)
-    return LegTable(successor, predecessor, legs, ahead, wages, table.work + 40 + 18 * legs_made)
+    is_ample = write(table.is_ample, (margin >= AMPLE) & (legs_made > LONG_ROUTE), origin)
+    work = table.work + 40 + jnp.where(layout.has_crowded_pickups, 22, 18) * legs_made
+    return LegTable(successor, predecessor, legs, ahead, wages, work, table.visits, is_ample)
+
+
+def _note_visits(layout: Layout, table: LegTable, origin: Array) -> LegTable:
+    def note(carry: tuple) -> tuple:
+        slot, latest, visits = carry
+        leg = partial(_fact, table.legs, slot)
+        crowd = read(layout.crowd, slot) * read(layout.facts, Fact.IS_PICKUP, slot)
+        arrival = leg(Leg.DEPARTURE) + leg(Leg.PACE) * leg(Leg.LENGTH)
+        slack = read(table.ahead, Ahead.DEADLINE, slot) - arrival
+        own = [crowd, slot.astype(np.float32), leg(Leg.DEPARTURE), slack, leg(Leg.ROOM)]
+        latest = [*latest[:-1], sooner(latest[-1], leg(Leg.ROOM))]
+        latest = [jnp.where(crowd > 0, new, old) for new, old in zip(own, latest, strict=True)]
+        return read(table.successor, slot), latest, write_column(visits, latest, slot)
+
+    end = jnp.where(layout.has_crowded_pickups, layout.first_destination, 0)
+    carry = origin, [np.float32(0)] * len(Visit), table.visits
+    return table._replace(visits=loop(lambda c: c[0] < end, note, carry)[-1])
+
+
+def patch_after(layout: Layout, table: LegTable, stop: Array, anchor: Array) -> LegTable:
+    """After `put_after` on an ample route: mend the geometry, and leave times and loads stale."""
+    place = layout.place(partial(_fact, layout.facts, stop))
+    legs, ahead, visits = (
+        [read(rows, row, anchor) for row in range(len(rows))]
+        for rows in (table.legs, table.ahead, table.visits)
+    )
+    approach = layout.distance(layout.place(partial(_fact, layout.facts, anchor)), place)
+    legs[Leg.LENGTH] = layout.distance(place, legs[Leg.PLACE :]) * legs[Leg.REACH]
+    legs, ahead, visits, stop, anchor = settled((legs, ahead, visits, stop, anchor))
+    changed: dict[int, Any] = {
+        Leg.LENGTH: approach,
+        Leg.REACH: 1,
+        **dict(enumerate(place, Leg.PLACE)),
+    }
+    rows = write_column(table.legs, legs, stop)
+    for row, value in changed.items():
+        rows = write(rows, value, row, anchor)
+    predecessor = write(table.predecessor, anchor, stop)
+    return table._replace(
+        predecessor=write(predecessor, stop, read(table.successor, stop)),
+        legs=rows,
+        ahead=write(write_column(table.ahead, ahead, stop), legs[Leg.ROOM], Ahead.ROOM, anchor),
+        visits=write_column(table.visits, visits, stop),
+        work=table.work + 40,
+    )
 
 
 def _fact(facts: Array, slot: Array, row: int) -> Array:
     return read(facts, row, slot)
-
-
-def take_out(layout: Layout, table: LegTable, stop: Array) -> LegTable:
-    """Unlink a stop, served or not, and mark it as pooled."""
-    before, after = settled((read(table.predecessor, stop), read(table.successor, stop)))
-    before, after = (jnp.where(after >= 0, slot, layout.spare) for slot in (before, after))
-    return table._replace(
-        successor=write(write(table.successor, after, before), POOLED, stop),
-        predecessor=write(table.predecessor, before, after),
-    )
-
-
-def put_after(table: LegTable, stop: Array, anchor: Array) -> LegTable:
-    """Link a stop in; predecessors are left for `refresh`."""
-    successor = write(table.successor, read(table.successor, anchor), stop)
-    return table._replace(successor=write(successor, stop, anchor))

@@ -6,8 +6,8 @@ beats the best place so far are followed along their route, in search of a place
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -15,7 +15,9 @@ from jax import Array
 
 from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search import rules
-from crowdship_jax.search.blocks import Fact, Layout, Place
+from crowdship_jax.search.blocks import Fact, Layout
+from crowdship_jax.search.fleet.placement import FleetInsertion
+from crowdship_jax.search.joining import joining_placement
 from crowdship_jax.search.kernel import (
     BLOCK,
     NO_KEY,
@@ -24,56 +26,23 @@ from crowdship_jax.search.kernel import (
     key_of,
     keyed,
     lane_of,
-    later,
     loop,
     read,
     read_block,
     sooner,
     uniform,
 )
-from crowdship_jax.search.legs import Ahead, Leg, LegTable, origin_of
+from crowdship_jax.search.knobs import knob
+from crowdship_jax.search.stops import Placement, Scope, stop_at
+from crowdship_jax.search.tables import Ahead, Leg, LegTable, origin_of
 
 
-class Placement(NamedTuple):
-    cost: Array  # [] the rise in the route's cost
-    pickup_after: Array  # [] a slot; -1 if no place was found
-    delivery_after: Array  # [] a slot, which may be the pickup's
-    work: Array  # [] as in LegTable
-
-
-class Scope(NamedTuple):
-    """Where and how to look."""
-
-    ceiling: Array  # [] only cheaper places count
-    breadth: Array  # [] how many of the nearby blocks; more than are listed means every block
-    home: Array  # [] a slot whose block is looked at in any case; negative for none
-    blink: Array  # [] the chance to overlook a leg
-    opening_share: Array  # [] of an idle courier's fixed cost that this request has to bear
-
-
-class _Stop(NamedTuple):
-    place: Place
-    earliest: Array
-    latest: Array
-    service: Array
-
-    def leave(self, arrival: Array) -> Array:
-        return later(arrival, self.earliest) + self.service
-
-
-def _stop(layout: Layout, slot: Array) -> _Stop:
-    def fact(row: int) -> Array:
-        return read(layout.facts, row, slot)
-
-    return _Stop(layout.place(fact), fact(Fact.EARLIEST), fact(Fact.LATEST), fact(Fact.SERVICE))
-
-
-def cheapest_placement(
-    layout: Layout, table: LegTable, pickup: Array, scope: Scope, rng: Array
-) -> Placement:
+def _basic_insertion(
+    layout: Layout, table: LegTable, pickup: Array, scope: Scope, skips_visits: Array
+) -> tuple[Callable[[Array], Array], Callable[[Array, Array, Placement], Placement]]:
     delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
     weight = read(layout.facts, Fact.LOAD, pickup)
-    first, last = _stop(layout, pickup), _stop(layout, delivery)
+    first, last = stop_at(layout, pickup), stop_at(layout, delivery)
     direct = layout.distance(first.place, last.place)
     service = first.service + last.service
     has_targets, late_cost = rules.has_targets(layout.rules), partial(rules.late_cost, layout.rules)
@@ -90,33 +59,43 @@ def cheapest_placement(
         delivered = last.leave(picked + pace * direct)
         at_once = (delivered <= last.latest) & (delivered + pace * onward <= ahead(Ahead.DEADLINE))
         riding = picked + pace * rejoin <= sooner(ahead(Ahead.DEADLINE), last.latest)
-        riding &= ahead(Ahead.ROOM) >= weight
+        riding &= (ahead(Ahead.ROOM) >= weight) & ~(skips_visits & (rejoin == 0))
         detour = approach + jnp.where(riding, rejoin, direct + onward) - leg(Leg.LENGTH)
         cost = leg(Leg.PAY) * (pace * detour + service) + scope.opening_share * leg(Leg.OPENING)
         if has_targets:
             cost += late_cost(pickup, picked) + late_cost(delivery, delivered)
         allowed = (at_once | riding) & (picked <= first.latest) & (leg(Leg.ROOM) >= weight)
+        # Among the pickups of one visit to this place, the first and the last leg stand for all.
+        is_inside = (rejoin == 0) & (first.latest >= sooner(ahead(Ahead.DEADLINE), last.latest))
+        is_at_visit = (approach == 0) & (read_block(layout.facts, Fact.IS_PICKUP, block) > 0)
+        allowed &= ~(is_at_visit & (is_inside | skips_visits))
         allowed &= read_block(table.successor[None], 0, block) >= 0
+        if scope.spread is not None:
+            allowed &= leg(Leg.OPENING) <= scope.purse
         return keyed(cost, allowed)
 
     def follow(anchor: Array, is_seen: Array, best: Placement) -> Placement:
         """Try every place for the delivery, with the pickup right after `anchor`."""
         pace, pay = read(table.legs, Leg.PACE, anchor), read(table.legs, Leg.PAY, anchor)
-        here = _stop(layout, anchor).place
+        here = stop_at(layout, anchor).place
         approach = layout.distance(here, first.place)
         clock = first.leave(read(table.legs, Leg.DEPARTURE, anchor) + pace * approach)
         fixed = pay * service + scope.opening_share * read(table.legs, Leg.OPENING, anchor)
+        fixed += jnp.where(approach > 0, layout.nudge, 0)
+        if scope.spread is not None:
+            fixed += scope.spread * read(layout.seat_cost, origin_of(table, anchor))
 
         def ride_on(carry: tuple) -> tuple:
             _, slot, at, clock, detour, late, best = carry
             leg = partial(lambda row: read(table.legs, row, slot))
-            here, there = _stop(layout, at).place, layout.place(leg, Leg.PLACE)
+            here, there = stop_at(layout, at).place, layout.place(leg, Leg.PLACE)
             detour -= leg(Leg.LENGTH)
             to_delivery = layout.distance(here, last.place)
             onward = layout.distance(last.place, there) * leg(Leg.REACH)
             delivered = last.leave(clock + pace * to_delivery)
             deadline = read(table.ahead, Ahead.DEADLINE, slot)
             cost = pay * pace * (detour + to_delivery + onward) + fixed
+            cost += jnp.where(to_delivery > 0, layout.nudge, 0)
             better = (delivered <= last.latest) & (delivered + pace * onward <= deadline)
             if has_targets:
                 cost += late + late_cost(delivery, delivered)
@@ -132,8 +111,9 @@ def cheapest_placement(
             length = layout.distance(here, there)
             following, arrival = read(table.successor, slot), clock + pace * length
             goes_on = arrival <= sooner(deadline, last.latest)
+            goes_on &= pay * pace * (detour + length) + fixed < best.cost
             goes_on &= read(table.ahead, Ahead.ROOM, slot) >= weight
-            clock = _stop(layout, following).leave(arrival)
+            clock = stop_at(layout, following).leave(arrival)
             if has_targets:
                 planned = read(table.legs, Leg.DEPARTURE, following)
                 late += late_cost(following, clock) - late_cost(following, planned)
@@ -144,8 +124,32 @@ def cheapest_placement(
         carry = is_seen, anchor, pickup, clock, approach, late, best
         return loop(lambda c: c[0], ride_on, carry)[-1]
 
-    everywhere = scope.breadth > layout.nearby.shape[1]
-    ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(scope.breadth, layout.num_blocks))
+    return bounds, follow
+
+
+def cheapest_placement(
+    layout: Layout, table: LegTable, pickup: Array, scope: Scope, rng: Array
+) -> Placement:
+    joined = joining_placement(layout, table, pickup, scope, rng)
+    visit = joined.pickup_after
+    bounds: Callable[[Array], Array]
+    follow: Callable[[Array, Array, Placement], Placement]
+    if layout.fleet:  # it knows too few rules, and only says which visit to follow first
+        insertion = FleetInsertion(layout, table, pickup, scope)
+        bounds, follow, is_joined = insertion.bounds, insertion.follow, jnp.bool_(False)
+        skips_visits = is_joined
+    else:
+        is_joined = (visit >= 0) & rules.may_visit(layout.rules, origin_of(table, visit), pickup)
+        skips_visits = is_joined & (uniform(rng, 1 << 21) >= knob(layout, "revisit"))
+        bounds, follow = _basic_insertion(layout, table, pickup, scope, skips_visits)
+
+    breadth = jnp.where(
+        skips_visits,
+        jnp.minimum(scope.breadth, knob(layout, "joinb")).astype(np.int32),
+        scope.breadth,
+    )
+    everywhere = breadth > layout.nearby.shape[1]
+    ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(breadth, layout.num_blocks))
 
     def block_at(rank: Array) -> Array:
         block = jnp.where(everywhere, rank, read(layout.nearby, pickup // BLOCK, rank))
@@ -153,8 +157,9 @@ def cheapest_placement(
 
     def try_next(carry: tuple) -> tuple:
         """Follow the next promising leg: blocks from near to far, within each by bound."""
-        rank, floor, best = carry
+        rank, floor, best, visit = carry
         ceiling = key_of(best.cost)
+        last_rank = jnp.where(visit >= 0, rank, ranks) if layout.fleet else ranks
 
         def look(carry: tuple) -> tuple:
             rank, floor, _ = carry
@@ -164,18 +169,29 @@ def cheapest_placement(
             return rank + 1, jnp.uint32(0), key
 
         found, _, key = loop(
-            lambda c: (c[2] >= ceiling) & (c[0] < ranks), look, (rank, floor, jnp.uint32(NO_KEY))
+            lambda c: (c[2] >= ceiling) & (c[0] < last_rank),
+            look,
+            (rank, floor, jnp.uint32(NO_KEY)),
         )
         found -= key < ceiling
         best = best._replace(work=best.work + 24 * (found - rank) + 60)
         anchor = block_at(found) * BLOCK + lane_of(key)
         is_seen = (key < ceiling) & (uniform(rng, anchor) >= scope.blink)
-        return found, key + 1, follow(anchor, is_seen, best)
+        if layout.fleet:
+            anchor, is_seen = jnp.where(visit >= 0, visit, anchor), is_seen | (visit >= 0)
+            key = jnp.where(visit >= 0, floor - 1, key)
+        return found, key + 1, follow(anchor, is_seen, best), none
 
     none = jnp.int32(-1)
     from_home = (scope.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)
-    best = Placement(sooner(scope.ceiling, NEVER), none, none, jnp.float32(80))
-    carry = -from_home.astype(np.int32), jnp.uint32(0), best
+    best = Placement(
+        cost=jnp.where(is_joined, joined.cost, sooner(scope.ceiling, NEVER)),
+        pickup_after=jnp.where(is_joined, joined.pickup_after, none),
+        delivery_after=joined.delivery_after,
+        work=joined.work + 80,
+        scratch=table.fleet and table.fleet.departures,
+    )
+    carry = -from_home.astype(np.int32), jnp.uint32(0), best, visit
     return loop(lambda c: c[0] < ranks, try_next, carry)[2]
 
 
@@ -187,7 +203,7 @@ def _cost_of_delay(
     def pass_on(carry: tuple) -> tuple:
         _, slot, arrival, rise = carry
         leg = partial(lambda row: read(table.legs, row, slot))
-        departure, planned = _stop(layout, slot).leave(arrival), leg(Leg.DEPARTURE)
+        departure, planned = stop_at(layout, slot).leave(arrival), leg(Leg.DEPARTURE)
         rise += rules.late_cost(layout.rules, slot, departure)
         rise -= rules.late_cost(layout.rules, slot, planned)
         arrival = departure + leg(Leg.PACE) * leg(Leg.LENGTH)

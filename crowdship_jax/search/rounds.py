@@ -4,15 +4,15 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from crowdship_jax.routing.instance import NEVER
-from crowdship_jax.routing.linked import LinkedRoutes, link
-from crowdship_jax.routing.routes import EMPTY
-from crowdship_jax.search.blocks import LIMITLESS, Fact, Layout
+from crowdship_jax.search.blocks import LIMITLESS, Layout
+from crowdship_jax.search.chains import Chain, RoundCounts, as_best, lumps_over_best, no_counts
+from crowdship_jax.search.drafts import POOL_SIZE, Draft, begin_draft, partner_of
+from crowdship_jax.search.easing import Easing, Tariff
 from crowdship_jax.search.exchange import exchange_tails
 from crowdship_jax.search.kernel import (
     as_one_kernel,
@@ -25,19 +25,16 @@ from crowdship_jax.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.search.legs import (
-    POOLED,
-    UNSERVED,
-    LegTable,
-    blank_table,
-    refresh,
-)
+from crowdship_jax.search.knobs import knob
+from crowdship_jax.search.legs import refresh
 from crowdship_jax.search.recreate import Terms, recreate
-from crowdship_jax.search.ruin import POOL_SIZE, Draft, Extent, begin_draft, draw_seed, ruin
+from crowdship_jax.search.ruin import Extent, draw_seed, ruin
+from crowdship_jax.search.squeezing import send_one_home
+from crowdship_jax.search.tables import UNSERVED, LegTable
 from crowdship_jax.search.tactic import Tactic
 
 MOST_UNSERVED = 4  # pooled in an ordinary round
-BUILT_A_ROUND = 8  # requests that one round of the first construction inserts
+BUILDING_ROUNDS, LEAST_BUILT = 64, 8  # of the first construction, and requests in each
 EAGER_SHARE, MOST_EAGER = 0.05, 2  # such rounds try to put a courier to work
 CLEARING_SHARE = 0.015  # and such rounds to send one home
 BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
@@ -49,34 +46,7 @@ class Stream:
     """A round's independent random draws."""
 
     ALLOWANCE, BLIND, KIND, LEADERS, STRINGS = range(1, 6)
-    SEED, RUIN, RECREATE, EXCHANGE, UNSERVED = range(6, 11)
-
-
-class RoundCounts(NamedTuple):
-    """Sums over rounds, as float32."""
-
-    rounds: Array
-    work: Array
-    accepted: Array  # rounds that changed the cost
-    improved: Array  # rounds that lowered it
-    gain: Array  # the fall in the best cost
-
-
-def no_counts() -> RoundCounts:
-    return RoundCounts(*[jnp.float32(0)] * len(RoundCounts._fields))
-
-
-class Chain(NamedTuple):
-    """One annealing run. Between rounds, `table` holds the current plan, which is feasible."""
-
-    table: LegTable
-    accepted: Array  # [slot] a copy of the table's successors, to undo a round by
-    accepted_wages: Array  # [slot] and of its wages
-    best: Array  # [slot] the successors of the cheapest plan seen
-    excess: Array  # [] current cost less best cost; totals would lose small differences
-    built: Array  # [] how many requests the first construction has dealt with
-    rng: Array  # [] uint32 random state
-    tally: RoundCounts
+    SEED, RUIN, RECREATE, EXCHANGE, UNSERVED, FOCUS, ORDER = range(6, 13)
 
 
 class Burst(NamedTuple):
@@ -86,6 +56,7 @@ class Burst(NamedTuple):
     rounds: Array  # [] the burst ends after so many rounds
     work: Array  # [] or so much work
     eager_share: Array | None = None  # [] in place of EAGER_SHARE
+    easing: Easing | None = None
 
 
 def _burst(layout: Layout, chain: Chain, burst: Burst) -> Chain:
@@ -105,57 +76,89 @@ run_burst = as_one_kernel(_burst)
 
 def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain:
     chain = chain._replace(rng=chain.rng + ROUND_INCREMENT)
-    rng, tactic = scramble(chain.rng, 0), burst.tactic
+    rng, tactic, easing = scramble(chain.rng, 0), burst.tactic, burst.easing
     allowance = -burst.temperature * jnp.log(1 - uniform(rng, Stream.ALLOWANCE))
-    terms, extent, may_exchange = _draw_round(layout, burst, allowance, building, rng)
+    terms, extent, may_exchange = _draw_round(layout, chain, burst, allowance, building, rng)
 
-    seed = draw_seed(layout, chain.table, scramble(rng, Stream.SEED))
-    draft = exchange_tails(layout, begin_draft(chain.table), tactic, seed, may_exchange, allowance)
+    focus, draft, is_void = None, begin_draft(chain.table), jnp.bool_(False)
+    if easing is not None:
+        focus = (easing.floor < NEVER) & (uniform(rng, Stream.FOCUS) < knob(layout, "focus"))
+        # Such a round changes the current plan itself, and is undone only to recompute the route.
+        chain, draft = send_one_home(layout, chain, draft, terms.purse < 0, rng)
+        is_void = draft.num_touched > 0
+    seed = draw_seed(layout, draft.table, focus, scramble(rng, Stream.SEED))
+    draft = exchange_tails(layout, draft, tactic, seed, may_exchange & ~is_void, allowance)
     extent = extent._replace(strings=jnp.where(draft.num_touched > 0, 0, extent.strings))
-    draft = ruin(layout, draft, tactic, seed, extent, scramble(rng, Stream.RUIN))
-    built = jnp.minimum(chain.built + BUILT_A_ROUND, layout.num_requests)
+    draft = ruin(layout, draft, tactic, terms.tariff, seed, extent, scramble(rng, Stream.RUIN))
+    batch = jnp.clip(layout.num_requests // BUILDING_ROUNDS, LEAST_BUILT, POOL_SIZE)
+    built = jnp.minimum(chain.built + batch, layout.num_requests)
     draft = count(chain.built, built, lambda i, d: _pool_unbuilt(layout, d, i), draft)
     draft, backup_rise, complete = recreate(
         layout, draft, tactic, terms, scramble(rng, Stream.RECREATE)
     )
 
-    rise, is_feasible = _route_rise(layout, chain, draft)
-    rise += backup_rise
-    keep = complete & is_feasible & (rise <= allowance)
+    wage_rise, is_feasible = _wage_rise(chain, draft)
+    rise = wage_rise + draft.fee_rise + backup_rise
+    judged = rise if easing is None else jnp.where(easing.is_on, draft.rise, rise)
+    keep = complete & is_feasible & (judged <= allowance) & ~is_void
+    keep &= draft.fee_rise <= jnp.maximum(terms.purse, 0)
     chain = _settle(layout, chain._replace(table=draft.table, built=built), draft, keep)
-    return _record(chain, jnp.where(keep, rise, 0), ROUNDING * burst.unit_cost)
+    if easing is not None:
+        chain = _count_absences(chain, draft, easing.floor < NEVER)
+    chain = chain._replace(wage_excess=chain.wage_excess + jnp.where(keep, wage_rise, 0))
+    has_lumps = is_void | (keep & ((draft.fee_rise != 0) | (backup_rise != 0)))
+    return _record(layout, chain, has_lumps, ROUNDING * burst.unit_cost)
 
 
 def _draw_round(
-    layout: Layout, burst: Burst, allowance: Array, building: Array, rng: Array
+    layout: Layout, chain: Chain, burst: Burst, allowance: Array, building: Array, rng: Array
 ) -> tuple[Terms, Extent, Array]:
     """How this round reinserts, how much it removes, and whether it first tries an exchange."""
-    tactic, size = burst.tactic, layout.num_requests.astype(np.float32)
+    tactic, size, easing = burst.tactic, layout.num_requests.astype(np.float32), burst.easing
     is_blind = uniform(rng, Stream.BLIND) < jnp.minimum(0.5, (BLIND_SIZE / size) ** 3)
     is_blind &= ~building & (layout.num_couriers > 0)
     kind = uniform(rng, Stream.KIND)
-    eager_share = EAGER_SHARE if burst.eager_share is None else burst.eager_share
-    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - CLEARING_SHARE
+    eager_share = knob(layout, "eager") if burst.eager_share is None else burst.eager_share
+    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - knob(layout, "clear")
     patient = building | is_blind
+    purse, absent_first = jnp.float32(NEVER), jnp.bool_(False)
+    if easing is not None:
+        purse = jnp.where(easing.squeezes, -chain.fee_excess - burst.unit_cost * 0.01, NEVER)
+        absent_first = (easing.floor < NEVER) & (uniform(rng, Stream.ORDER) < knob(layout, "first"))
     terms = Terms(
         allowance=jnp.where(patient, 2 * NEVER, allowance),
         least_cost=tactic.impatience * burst.unit_cost * jnp.minimum(1, size / POOL_SIZE) ** 2,
         eager=jnp.where(is_eager, 1 + below(rng, Stream.LEADERS, MOST_EAGER), 0),
         blind=jnp.where(is_blind, 1 + below(rng, Stream.LEADERS, MOST_BLIND), 0),
+        absent_first=absent_first,
+        purse=purse,
+        tariff=Tariff(easing, chain.absences),
     )
     extent = Extent(
         strings=jnp.where(building, 0, 1 + below(rng, Stream.STRINGS, tactic.strings)),
-        unserved=MOST_UNSERVED + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
+        unserved=jnp.asarray(knob(layout, "uns"), np.int32)
+        + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
         whole_route=is_clearing,
     )
     return terms, extent, ~patient & (uniform(rng, Stream.EXCHANGE) < tactic.exchange)
 
 
-def _record(chain: Chain, rise: Array, noise: Array) -> Chain:
+def _count_absences(chain: Chain, draft: Draft, is_wanted: Array) -> Chain:
+    def add(index: Array, absences: Array) -> Array:
+        pickup = read(draft.pool, index)
+        is_absent = read(chain.accepted, pickup) == UNSERVED
+        return write(absences, read(absences, pickup) + is_absent, pickup)
+
+    pooled = jnp.where(is_wanted, draft.pooled, 0)
+    return chain._replace(absences=count(0, pooled, add, chain.absences))
+
+
+def _record(layout: Layout, chain: Chain, has_lumps: Array, noise: Array) -> Chain:
     """Count a settled round, and keep its plan if it is the best so far."""
-    excess = chain.excess + rise
-    is_record = excess < -noise
-    best = when(is_record, lambda best: jnp.where(is_record, chain.accepted, best), chain.best)
+    lumps = chain.backup_excess, chain.fee_excess
+    backups, fees = when(has_lumps, lambda _: lumps_over_best(layout, chain), lumps)
+    excess = chain.wage_excess + (backups + fees)
+    rise, is_record = excess - chain.excess, excess < -noise
     tally = RoundCounts(
         rounds=chain.tally.rounds + 1,
         work=chain.tally.work + chain.table.work,
@@ -163,7 +166,12 @@ def _record(chain: Chain, rise: Array, noise: Array) -> Chain:
         improved=chain.tally.improved + (rise < -noise),
         gain=chain.tally.gain - jnp.where(is_record, excess, 0),
     )
-    return chain._replace(best=best, excess=jnp.where(is_record, 0, excess), tally=tally)
+    chain = chain._replace(excess=excess, backup_excess=backups, fee_excess=fees, tally=tally)
+
+    def keep_as_best(chain: Chain) -> Chain:
+        return as_best(chain._replace(best=jnp.where(is_record, chain.accepted, chain.best)))
+
+    return when(is_record, keep_as_best, chain)
 
 
 def _pool_unbuilt(layout: Layout, draft: Draft, index: Array) -> Draft:
@@ -175,24 +183,15 @@ def _pool_unbuilt(layout: Layout, draft: Draft, index: Array) -> Draft:
     )
 
 
-def _route_rise(layout: Layout, chain: Chain, draft: Draft) -> tuple[Array, Array]:
-    """What the changed routes cost more than before, and whether all are feasible."""
-    table = draft.table
+def _wage_rise(chain: Chain, draft: Draft) -> tuple[Array, Array]:
+    """What the changed routes earn more than before, and whether all are feasible."""
 
     def add(index: Array, sums: tuple) -> tuple:
         origin = read(draft.touched, index)
-        wages = read(table.wages, origin)
-        was_busy = read(chain.accepted, origin) < layout.first_destination
-        is_busy = read(table.successor, origin) < layout.first_destination
-        fixed = read(layout.facts, Fact.FIXED_COST, origin) * (
-            is_busy.astype(np.float32) - was_busy
-        )
-        wage_rise = wages - read(chain.accepted_wages, origin)
-        return sums[0] + wage_rise, sums[1] + fixed, sums[2] & (wages < LIMITLESS)
+        wages = read(draft.table.wages, origin)
+        return sums[0] + (wages - read(chain.accepted_wages, origin)), sums[1] & (wages < LIMITLESS)
 
-    zero = np.float32(0)
-    wages, fixed, is_feasible = count(0, draft.num_touched, add, (zero, zero, np.True_))
-    return wages + fixed, is_feasible
+    return count(0, draft.num_touched, add, (np.float32(0), np.True_))
 
 
 def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
@@ -209,7 +208,7 @@ def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
 
         def copy_request(index: Array, target: Array) -> Array:
             pickup = read(draft.pool, index)
-            delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
+            delivery = partner_of(layout, pickup)
             target = write(target, read(source, pickup), pickup)
             return write(target, read(source, delivery), delivery)
 
@@ -231,49 +230,3 @@ def _settle(layout: Layout, chain: Chain, draft: Draft, keep: Array) -> Chain:
     table = count(0, jnp.where(keep, 0, draft.num_touched), undo, table)
     wages = count(0, jnp.where(keep, draft.num_touched, 0), note, chain.accepted_wages)
     return chain._replace(table=table, accepted=accepted, accepted_wages=wages)
-
-
-@as_one_kernel
-def fill_table(layout: Layout, table: LegTable) -> LegTable:
-    def fill(courier: Array, table: LegTable) -> LegTable:
-        return refresh(layout, table, read(layout.slot, layout.instance.origin(courier)))
-
-    return count(0, layout.num_couriers, fill, table)
-
-
-def start_chain(layout: Layout, routes: LinkedRoutes, key: Array) -> Chain:
-    instance = layout.instance
-    targets = jnp.where(routes.successor == EMPTY, UNSERVED, layout.slot[routes.successor])
-    is_real = jnp.concatenate([instance.request_mask] * 2 + [instance.courier_mask])
-    by_node = jnp.where(is_real, targets, POOLED)  # for good, so that padding is never looked at
-    by_node = jnp.pad(by_node, (0, instance.num_couriers + 1), constant_values=POOLED)
-    table = fill_table(layout, blank_table(layout, by_node[layout.node]))
-    return Chain(
-        table=table,
-        accepted=table.successor,
-        accepted_wages=table.wages,
-        best=table.successor,
-        excess=jnp.float32(0),
-        built=jnp.int32(0),
-        rng=jax.random.bits(key, dtype=jnp.uint32),
-        tally=no_counts(),
-    )
-
-
-def best_routes(layout: Layout, chain: Chain) -> LinkedRoutes:
-    instance = layout.instance
-    successor = chain.best[layout.slot[: 2 * instance.num_requests + instance.num_couriers]]
-    idle = link(instance).successor
-    return LinkedRoutes(jnp.where(successor >= 0, layout.node[successor], idle))
-
-
-def return_to_best(layout: Layout, chain: Chain) -> Chain:
-    """Make the best plan the current one, and have the construction go over it again."""
-    table = fill_table(layout, chain.table._replace(successor=chain.best))
-    return chain._replace(
-        table=table,
-        accepted=chain.best,
-        accepted_wages=table.wages,
-        excess=jnp.float32(0),
-        built=jnp.int32(0),
-    )

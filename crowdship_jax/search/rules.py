@@ -9,10 +9,11 @@ from jax.typing import ArrayLike
 
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
+from crowdship_jax.routing.optional import ARRAYS
 from crowdship_jax.routing.routes import EMPTY
 from crowdship_jax.search.kernel import later, read
 
-SUPPORTED = frozenset({"courier", "on_board", "target"})
+SUPPORTED = frozenset(array.rule for array in ARRAYS.values()) - {""}
 UNDROPPABLE = 4 * NEVER  # as a backup cost: beyond the allowance of any round
 
 RuleFacts = dict[str, Array]  # [slot] each, but for the mask `may_carry`

@@ -11,14 +11,15 @@ from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.model.bags import bags_of
 from crowdship_jax.model.checker import with_bags
 from crowdship_jax.model.clock import DAY
-from crowdship_jax.model.fields import BACKUP, BASIC, DTYPES, OPTIONAL, Field
+from crowdship_jax.model.fields import BACKUP, BASIC, DTYPES, Field
 from crowdship_jax.model.problem import TOLERANCE, Problem
-from crowdship_jax.model.rules import may_carry
 from crowdship_jax.model.timetable import timetables
 from crowdship_jax.model.travel import EARTH_RADIUS, Backup
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
+from crowdship_jax.routing.optional import with_every_rule
 from crowdship_jax.routing.routes import EMPTY, Routes
+from crowdship_jax.solving.rule_arrays import rule_arrays
 
 HostRoutes = Sequence[Sequence[int]]  # each courier's stops, as the problem numbers them
 ROUNDING = 4e-7  # the relative error that a float32 sum along a route may gather
@@ -43,8 +44,12 @@ def pad_problem(
     *,
     zero: float | None = None,
     landmarks: np.ndarray | None = None,
+    every_rule: bool = False,
 ) -> tuple[Instance, np.ndarray]:
-    """`to_instance` with the time that becomes 0, and the points of further places."""
+    """`to_instance` with the time that becomes 0, and the points of further places.
+
+    With `every_rule` the unused rules are there too, so that problems share a compiled program.
+    """
     real_requests, real_couriers = problem.num_requests, problem.num_couriers
     requests = max(real_requests, 1) if requests is None else requests
     couriers = max(real_couriers, 1) if couriers is None else couriers
@@ -69,6 +74,7 @@ def pad_problem(
     approach, ride, _ = problem.backup_legs
     places = problem.places if landmarks is None else np.concatenate([problem.places, landmarks])
     points, further = np.split(_centred(problem.travel.points(places)), [len(problem.places)])
+    rules = rule_arrays(problem, zero, size.pad, every_rule)
     instance = Instance(
         points=size.by_node(points),
         minutes=_minutes(problem, size),
@@ -83,7 +89,7 @@ def pad_problem(
         time_tolerance=_tolerance(limits, np.abs(values["earliest"]).max(initial=0) + 1440),
         load_tolerance=_tolerance(problem.capacity, problem.weight.sum()),
         metric=problem.metric,
-        rules=_rules(problem, size, zero),
+        rules=with_every_rule(rules, requests, couriers) if every_rule else rules,
         **{field.name: size.field(field, values[field.name]) for field in ON_DEVICE},
     )
     return instance, further
@@ -121,8 +127,10 @@ class _Padding:
     def __init__(self, problem: Problem, requests: int, couriers: int) -> None:
         self.requests, self.couriers, self.real_requests = requests, couriers, problem.num_requests
 
-    def pad(self, values: np.ndarray, owner: str, fill: float = 0) -> Any:
+    def pad(self, values: np.ndarray, owner: str, fill: Any = 0) -> Any:
         """The owner `end` stands for the origins and then the destinations."""
+        if owner == "node":
+            return self.by_node(values)
         size = self.couriers if owner in ("courier", "end") else self.requests
         parts, rest = 2 if owner in ("stop", "end") else 1, values.shape[1:]
         dtype = {"b": bool, "i": np.int32, "f": np.float32}[values.dtype.kind]
@@ -141,29 +149,6 @@ class _Padding:
     def by_node(self, values: np.ndarray) -> Any:
         stops, ends = values[: 2 * self.real_requests], values[2 * self.real_requests :]
         return np.concatenate([self.pad(stops, "stop"), self.pad(ends, "end")])
-
-
-def _rules(problem: Problem, size: _Padding, zero: float) -> dict[str, Any]:
-    """What the device needs to know of the optional rules in use."""
-    rules = {}
-    for field in OPTIONAL:
-        is_used = (
-            field.rule in problem.features if field.rule else field.name in problem.rule_values
-        )
-        if is_used and field.padding is not None:
-            values = problem.values(field.name)
-            rules[field.name] = size.field(field, values - zero if field.kind == "time" else values)
-    if "courier" in problem.features:
-        requests, couriers = np.arange(problem.num_requests), np.arange(problem.num_couriers)
-        rules["may_carry"] = np.zeros((size.requests, size.couriers), bool)
-        allowed = may_carry(problem, requests[:, None], couriers)
-        rules["may_carry"][: len(requests), : len(couriers)] = allowed
-    if "on_board" in problem.features:
-        rules["on_board"] = np.zeros(size.requests, np.int32)
-        for bag in bags_of(problem).routes:
-            for place, delivery in enumerate(bag, 1):
-                rules["on_board"][delivery - problem.num_requests] = place
-    return rules
 
 
 def _times_with_bags(problem: Problem) -> dict[str, np.ndarray]:

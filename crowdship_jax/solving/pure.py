@@ -10,18 +10,15 @@ from jax import Array
 from jax.typing import ArrayLike
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.model.fields import FIELDS
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, unlink
+from crowdship_jax.routing.optional import ARRAYS
 from crowdship_jax.routing.routes import Routes, empty_routes
 from crowdship_jax.routing.solver import Stretch
 from crowdship_jax.runtime.jax_settings import shielded
 from crowdship_jax.solving.methods import METHODS, CompiledMethod
 from crowdship_jax.solving.sizes import Size
 from crowdship_jax.solving.solvers import PolicyChoice
-
-# For the keys of `Instance.rules`: fields, and the one mask that stands for several.
-RULE_OF_KEY = {name: field.rule for name, field in FIELDS.items()} | {"may_carry": "courier"}
 
 
 class Solution(NamedTuple):
@@ -50,7 +47,7 @@ def solve_instance(
     if not isinstance(chosen, CompiledMethod):
         names = [name for name, other in METHODS.items() if isinstance(other, CompiledMethod)]
         raise CrowdshipError(f"The method for instances must be one of {', '.join(names)}.")
-    rules = {RULE_OF_KEY.get(key, key) for key in instance.rules} - {""}
+    rules = {ARRAYS[key].rule if key in ARRAYS else key for key in instance.rules} - {""}
     chosen.check_rules(rules, "this instance")
     instance = jax.tree.map(jnp.asarray, instance)
     width = 0 if chosen.links_routes else max_stops or 2 * instance.num_requests

@@ -26,12 +26,13 @@ from crowdship_jax.solving.methods import CompiledMethod
 from crowdship_jax.solving.padding import (
     HostRoutes,
     link_routes,
+    pad_problem,
     pad_routes,
     to_host_routes,
-    to_instance,
 )
 from crowdship_jax.solving.program import Program, program_for
 from crowdship_jax.solving.repair import drop_until_feasible
+from crowdship_jax.solving.rule_arrays import needs_fleet_path
 from crowdship_jax.solving.sizes import Size, route_capacity
 from crowdship_jax.solving.solvers import check_policy_fits
 from crowdship_jax.solving.waves import Attempt, InstanceKind, Wave
@@ -186,7 +187,7 @@ def lane_arguments(
 ) -> tuple[list[Instance], Any]:
     """Each run's instance, and the lanes' own arguments for `Program.start`."""
     padded = {
-        problem: to_instance(problem, size.requests, size.couriers)
+        problem: pad_problem(problem, *size[:2], every_rule=needs_fleet_path(problem))[0]
         for problem in {run.problem for run in runs}
     }
     arguments = []
@@ -213,7 +214,9 @@ def _seconds_for_reasons(wave: Wave, routes: Routes | LinkedRoutes) -> float:
     for lane, run in enumerate(wave.runs):
         own = wave.lanes.pick(routes, lane)
         if isinstance(own, LinkedRoutes):
-            delivered = np.count_nonzero(own.successor[requests : 2 * requests] != EMPTY)
+            delivered = np.count_nonzero(
+                (own.successor[: 2 * requests] != EMPTY).reshape(2, -1).any(0)
+            )
         else:
             delivered = np.count_nonzero(own.stops >= requests)
         seconds[run.index] = seconds_needed(run.problem, run.problem.num_requests - int(delivered))

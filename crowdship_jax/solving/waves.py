@@ -8,10 +8,10 @@ from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple
 
-from crowdship_jax.model.fields import FIELDS
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.lanes import Lanes
 from crowdship_jax.solving.padding import HostRoutes
+from crowdship_jax.solving.rule_arrays import shape_of_rules
 from crowdship_jax.solving.sizes import Size
 
 LANE_MEMORY = 2**30  # bytes on one accelerator for the runs made side by side
@@ -49,14 +49,11 @@ class InstanceKind(NamedTuple):
 
     size: Size
     metric: str
-    rules: frozenset[str]  # they set the keys of `Instance.rules`
+    rules: tuple
 
     @classmethod
     def of(cls, problem: Problem, size: Size) -> InstanceKind:
-        # An optional field that is no rule goes to the device whenever it is given.
-        given = (FIELDS[name] for name in problem.rule_values)
-        padded = {field.name for field in given if not field.rule and field.padding is not None}
-        return cls(size, problem.metric, problem.features | padded)
+        return cls(size, problem.metric, shape_of_rules(problem))
 
 
 def make_waves(runs: Iterable[tuple[Attempt, Size]], devices: tuple[Any, ...]) -> list[Wave]:

@@ -22,7 +22,8 @@ from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY
 from crowdship_jax.search.blocks import NEARBY_BLOCKS, lay_out
-from crowdship_jax.search.rounds import Burst, Chain, best_routes, run_burst, start_chain
+from crowdship_jax.search.chains import Chain, best_routes, start_chain
+from crowdship_jax.search.rounds import Burst, run_burst
 from crowdship_jax.search.tactic import Tactic
 
 TEMPERATURES = (0.2, 0.08, 0.03)  # in the pay for a mean direct ride; a burst of rounds each
@@ -86,7 +87,9 @@ def _priced(snapshot: Snapshot, instance: Instance, trace: Trace, prices: Prices
     share = jnp.where(
         (snapshot.last_call < 0) & (trace.stops.courier[:count] != EMPTY), BROKEN_PROMISE, 1
     )
-    postponing = jnp.where(spare < snapshot.every, NEVER, prices.postponing)
+    # One without a pickup can only be loaded before its courier sets off.
+    is_now_or_never = (spare < snapshot.every) | rules.get("no_pickup", False)
+    postponing = jnp.where(is_now_or_never, NEVER, prices.postponing)
     target, late_cost = jnp.zeros(2 * count), jnp.pad(prices.haste, (count, 0))
     if "target" in rules:
         is_own = rules["late_cost"] > 0

@@ -12,6 +12,7 @@ from crowdship_jax.envs.dispatch.snapshot import promised
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY
+from crowdship_jax.search.fleet.facts import absent_stops
 from crowdship_jax.search.kernel import (
     as_one_kernel,
     count,
@@ -57,8 +58,12 @@ def trace_routes(instance: Instance, routes: LinkedRoutes) -> Trace:
     is_stand_in = jnp.pad(is_on_board(instance), (0, instance.num_requests))
     by_stop, by_route = _ride(instance, routes.successor, promised(instance), is_stand_in)
     stops, times = StopTimes(*by_stop), RouteTimes(*by_route)
+    # The absent stop of a request counts as being with the other's courier.
+    courier = jnp.where(
+        absent_stops(instance), jnp.roll(stops.courier, instance.num_requests), stops.courier
+    )
     return Trace(
-        stops._replace(courier=_whole(stops.courier) - 1, before=_whole(stops.before)),
+        stops._replace(courier=_whole(courier) - 1, before=_whole(stops.before)),
         times._replace(first=_whole(times.first), last=_whole(times.last)),
     )
 
@@ -72,13 +77,13 @@ def _ride(instance: Instance, successor: Array, due: Array, is_stand_in: Array) 
     num_stops = len(due)
 
     def ride_route(courier: Array, tables: tuple) -> tuple:
-        pace, origin = read(instance.pace, courier), instance.origin(courier)
+        origin = instance.origin(courier)
 
         def visit(carry: tuple) -> tuple:
             at, route, table = carry
             stop = read(successor, at)
             is_real = ~read(is_stand_in, stop)
-            ride, service = pace * instance.distance(at, stop), read(instance.service, stop)
+            ride, service = instance.ride(courier, at, stop), read(instance.service, stop)
             ride = jnp.where(is_real, ride, 0)
             done = later(route.finish + ride, read(instance.earliest, stop)) + service
             busy = route.busy + ride + service
@@ -102,7 +107,7 @@ def _ride(instance: Instance, successor: Array, due: Array, is_stand_in: Array) 
             visit,
             (origin, RouteTimes._make(blank), tables[0]),
         )
-        home = pace * instance.distance(at, instance.destination(courier))
+        home = instance.ride(courier, at, instance.destination(courier))
         home = jnp.where(route.stops > 0, home, 0)
         route = route._replace(
             busy=route.busy + home,

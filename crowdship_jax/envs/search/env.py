@@ -7,26 +7,29 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
 from crowdship_jax.envs.interface import TimeStep
-from crowdship_jax.envs.search.actions import ACTIONS, scheduled_temperature, tactic_of
+from crowdship_jax.envs.search.actions import ACTIONS, tactic_of
 from crowdship_jax.envs.search.observation import Survey, observe, survey
-from crowdship_jax.routing.instance import Instance
+from crowdship_jax.envs.search.schedule import easing_for, no_easing
+from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.runtime.jax_settings import shielded
 from crowdship_jax.search.blocks import NEARBY_BLOCKS, Layout, lay_out
-from crowdship_jax.search.rounds import (
-    Burst,
+from crowdship_jax.search.chains import (
     Chain,
     RoundCounts,
     best_routes,
     no_counts,
-    run_burst,
+    return_to_best,
     start_chain,
 )
+from crowdship_jax.search.easing import Easing
+from crowdship_jax.search.knobs import knob
+from crowdship_jax.search.rounds import Burst, run_burst
 from crowdship_jax.search.rules import with_bags
 from crowdship_jax.search.tactic import Tactic
 
@@ -44,6 +47,7 @@ class SearchProgress(NamedTuple):
     tally: RoundCounts  # of the latest burst
     first_cost: Array  # [] of the constructed plan
     improved_at: Array  # [] the step that last lowered the best cost
+    easing: Easing  # of this step
 
 
 class SearchState(NamedTuple):
@@ -73,7 +77,7 @@ class SearchEnv:
             effort_key
         )
         progress = advance_burst(self, layout, progress, UNLIMITED, UNLIMITED)
-        state = SearchState(layout, end_step(layout, progress, is_first=True), effort)
+        state = SearchState(layout, end_step(self, layout, progress, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
     @shielded
@@ -83,7 +87,7 @@ class SearchEnv:
         is_live = progress.step < self.steps
         work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
         after = advance_burst(self, layout, choose(progress, action), UNLIMITED, work)
-        after = end_step(layout, after, is_first=False)
+        after = end_step(self, layout, after, is_first=False)
         reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
         after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
         state = state._replace(progress=after)
@@ -128,7 +132,8 @@ def begin(
     layout = lay_out(instance)
     chain = start_chain(layout, with_bags(instance, link(instance, routes)), key)
     plan, zero = survey(layout, chain), jnp.int32(0)
-    return layout, SearchProgress(chain, plan, zero, tactic_of(zero), chain.tally, plan.cost, zero)
+    tactic, easing = tactic_of(zero), no_easing()
+    return layout, SearchProgress(chain, plan, zero, tactic, chain.tally, plan.cost, zero, easing)
 
 
 def is_building(layout: Layout, progress: SearchProgress) -> Array:
@@ -148,25 +153,60 @@ def advance_burst(
 ) -> SearchProgress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
     tactic = progress.tactic
+    tactic = tactic._replace(
+        **{
+            n: jnp.float32(knob(layout, k))
+            for n, k in dict(
+                strings="strings",
+                string_length="length",
+                impatience="impat",
+                exchange="exch",
+                hardest_first="hard",
+                blink="blink",
+                breadth="breadth",
+                likeness="like",
+                scatter="scatter",
+            ).items()
+        }
+    )
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
     building = is_building(layout, progress)
-    temperature = scheduled_temperature((progress.step + 0.5) / env.steps)
+    temperature = (
+        0.6
+        * (knob(layout, "last") / 0.6) ** ((progress.step + 0.5) / env.steps)
+        * knob(layout, "heat")
+    )
+    temperature *= jnp.where(
+        progress.easing.floor < NEVER,
+        knob(layout, "lheat"),
+        1 + knob(layout, "bheat") * progress.plan.shape[8],
+    )
     burst = Burst(
         tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,
         temperature=progress.plan.unit_cost * temperature * tactic.heat,
         rounds=jnp.asarray(rounds, jnp.float32),
         work=jnp.asarray(work, jnp.float32),
+        easing=progress.easing,
     )
     chain = run_burst(layout, progress.chain, burst)
     return progress._replace(chain=chain, tally=jax.tree.map(jnp.add, progress.tally, chain.tally))
 
 
-def end_step(layout: Layout, progress: SearchProgress, is_first: ArrayLike) -> SearchProgress:
+def end_step(
+    env: SearchEnv, layout: Layout, progress: SearchProgress, is_first: ArrayLike
+) -> SearchProgress:
     """End a step, or the construction if `is_first`."""
-    plan = survey(layout, progress.chain)
-    step = jnp.where(is_first, 0, progress.step + 1)
+    step, chain, last = jnp.where(is_first, 0, progress.step + 1), progress.chain, progress.easing
+    plan = survey(layout, chain)
+    easing = easing_for(layout, chain, plan, last, step / env.steps)
+    has_failed = last.is_on & ~easing.is_on & (chain.backup_excess + chain.fee_excess > 0)
+    returns = (has_failed & (chain.excess > 0)) | (step == env.steps)
+    plan = plan._replace(cost=plan.cost - jnp.where(returns, chain.excess, 0))
+    chain = lax.cond(returns, return_to_best, lambda _, same: same, layout, chain)
     return progress._replace(
+        chain=chain._replace(absences=chain.absences * knob(layout, "fade")),
+        easing=easing,
         plan=plan,
         step=step,
         tally=jax.tree.map(lambda count: jnp.where(is_first, 0, count), progress.tally),

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from crowdship_jax.search.blocks import Fact, Layout
-from crowdship_jax.search.legs import UNSERVED, Ahead, Leg
-from crowdship_jax.search.rounds import Chain, RoundCounts
+from crowdship_jax.search.chains import Chain, RoundCounts
+from crowdship_jax.search.fleet.legs import Span
+from crowdship_jax.search.knobs import knob
+from crowdship_jax.search.tables import UNSERVED, Ahead, Leg
 
 
 class Survey(NamedTuple):
@@ -30,13 +32,13 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     ride = legs[Leg.PACE] * legs[Leg.LENGTH]
     slack = table.ahead[Ahead.DEADLINE] - legs[Leg.DEPARTURE] - ride
     masked: list[tuple[Array, Array | float]] = [
-        (is_served, 0.5),
+        (is_served, facts[Fact.IS_PICKUP]),
         (is_busy, 1),
-        (is_origin, table.wages),
+        (is_linked, table.wages - jnp.where(legs[Leg.LENGTH] > 0, layout.nudge, 0)),
         (is_busy, facts[Fact.FIXED_COST]),
         (is_left, facts[Fact.BACKUP_COST]),
         (is_linked, ride),
-        (is_linked, ride * legs[Leg.PAY]),
+        (is_linked, table.fleet.legs[Span.MONEY] if table.fleet else ride * legs[Leg.PAY]),
         (is_served, legs[Leg.ABOARD]),
         (is_served, jnp.clip(slack, 0, 240)),
         (is_served, facts[Fact.EARLIEST] + facts[Fact.SERVICE] >= legs[Leg.DEPARTURE]),
@@ -46,7 +48,9 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     served, busy, wages, fixed, backup, riding, riding_cost, aboard, slacks, waits, full = sums
     cost, requests = wages + fixed + backup, jnp.maximum(layout.num_requests, 1)
     served = jnp.maximum(served, 1)
-    unit_cost = (riding_cost + 0.2 * fixed) / served
+    unit_cost = (
+        riding_cost + jnp.minimum(0.2 * fixed, knob(layout, "feeunit") * riding_cost)
+    ) / served
     unit_cost = jnp.where(unit_cost > 0, unit_cost, 0.1 * cost / requests) + 1e-9
     shape = [
         jnp.log2(1 + served / jnp.maximum(busy, 1)) / 4,

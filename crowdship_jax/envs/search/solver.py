@@ -29,7 +29,7 @@ from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.routing.solver import Outcome, Stretch
 from crowdship_jax.search.blocks import Layout
-from crowdship_jax.search.rounds import best_routes, return_to_best
+from crowdship_jax.search.chains import best_routes
 
 # The gain, in percent, that the network must expect before it departs from the hand-set action.
 # Smaller differences between its Q-values are mostly noise.
@@ -77,12 +77,10 @@ class SearchSolver:
         steps = jnp.asarray(stretch.steps, jnp.float32)
 
         def next_step(progress: SearchProgress, was_building: Array) -> SearchProgress:
-            progress = end_step(layout, progress, is_first=was_building)
+            progress = end_step(self.env, layout, progress, is_first=was_building)
             action = self._act(params, progress, effort, state.key)
-            chain = lax.cond(
-                progress.step == last_step, return_to_best, lambda _, c: c, layout, progress.chain
-            )
-            return choose(progress._replace(chain=chain), action)
+            built = jnp.where(progress.step == last_step, 0, progress.chain.built)
+            return choose(progress._replace(chain=progress.chain._replace(built=built)), action)
 
         def burst(carry: tuple) -> tuple:
             progress, spent, rounds, _ = carry

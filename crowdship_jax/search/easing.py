@@ -1,0 +1,57 @@
+"""Prices that the search works with in place of the true ones, to get out of a trap.
+
+A cheap backup price lets requests take turns outside the routes, and rises for those that stay
+out (the absence counters of Christiaens and Vanden Berghe). A fixed cost that is spread over a
+courier's requests lets the first few in. A squeeze sends a courier home and finds room for their
+requests. The best plan is always judged by its true cost.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from crowdship_jax.routing.instance import NEVER
+from crowdship_jax.search.blocks import Fact, Layout
+from crowdship_jax.search.kernel import read, sooner
+from crowdship_jax.search.knobs import knob
+
+
+class Easing(NamedTuple):
+    floor: Array  # [] the backup price of a request that was never absent; NEVER for true prices
+    step: Array  # [] its rise with each round that fails to place the request
+    spread: Array  # [] the share of fixed costs that is charged by the request
+    squeezes: Array  # [] the fixed costs must stay under the best plan's, and count for nothing
+
+    @property
+    def is_on(self) -> Array:
+        return (self.floor < NEVER) | (self.spread > 0)
+
+
+class Tariff(NamedTuple):
+    """A round's prices. Without an easing they are the true ones, and compile to nothing."""
+
+    easing: Easing | None
+    absences: Array  # [slot]
+
+    def backup(self, layout: Layout, pickup: Array) -> Array:
+        cost = read(layout.facts, Fact.BACKUP_COST, pickup)
+        if self.easing is None:
+            return cost
+        eased = self.easing.floor + self.easing.step * read(self.absences, pickup)
+        cap = jnp.where(self.easing.floor < NEVER, cost * knob(layout, "over"), cost)
+        return jnp.where(cost > NEVER, cost, sooner(cap, eased))
+
+    @property
+    def fee_share(self) -> ArrayLike:
+        """Of a courier's fixed cost, for having a route at all."""
+        if self.easing is None:
+            return 1.0
+        return jnp.where(self.easing.squeezes, 0, 1 - self.easing.spread)
+
+    def seat(self, layout: Layout, origin: Array) -> ArrayLike:
+        """The rest of it, for each request."""
+        return 0.0 if self.easing is None else self.easing.spread * read(layout.seat_cost, origin)
