@@ -92,6 +92,7 @@ def fleet_facts(instance: Instance, node: Array) -> FleetFacts:
     site = jnp.pad(rules["place"], (0, 1))[node].astype(jnp.float32)
     capacity = jnp.minimum(instance.capacity, LIMITLESS) + instance.load_tolerance
     breaks = _closed(rules["break_windows"], tolerance)
+    closes = breaks[..., 1].max(-1)
     return FleetFacts(
         stops=jnp.column_stack([site, by_slot(_duties(instance, rules))]),
         windows=by_slot(_stop_windows(instance, rules["windows"]), NEVER),
@@ -101,7 +102,7 @@ def fleet_facts(instance: Instance, node: Array) -> FleetFacts:
         capacity=loads(capacity, limit(rules["capacities"])),
         break_minutes=jnp.asarray(rules["break_minutes"]),
         break_windows=breaks,
-        break_last=breaks[..., 1].max(-1) - rules["break_minutes"],
+        break_last=jnp.where(closes < LIMITLESS, closes - rules["break_minutes"], NEVER),
         break_loads=limit(loads(rules["break_weight"], rules["break_amounts"])),
     )
 
