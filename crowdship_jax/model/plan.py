@@ -155,12 +155,17 @@ class CheckedPlan:
 
 
 def delays(problem: Problem, visit: Visit) -> dict[str, float]:
-    """By how much a visit misses its `latest`, as only a parcel on board may, and its `target`."""
+    """By how much a visit misses its `target`, and on board its `latest` or `max_ride`."""
     if visit.type == "move" or not problem.features:
         return {}
     found = {"minutes_late": visit.departure - float(problem.latest[visit.node])}
     if "setup_overruns" in problem.rule_values and problem.values("setup_overruns")[visit.node]:
         found["minutes_late"] -= visit.departure - visit.begin - float(problem.service[visit.node])
+    request = visit.node % problem.num_requests
+    if "max_ride" in problem.features and problem.values("on_board")[request]:
+        start = problem.start[problem.values("courier")[request]]
+        overlong = float(visit.departure - start - problem.values("max_ride")[request])
+        found["minutes_late"] = max(found["minutes_late"], overlong)
     if "target" in problem.features:
         target = float(problem.values("target")[visit.node])
         found["minutes_past_target"] = visit.departure - target

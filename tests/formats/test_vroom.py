@@ -10,6 +10,7 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from crowdship_jax import solve
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats import InputWarning, from_dict, read, to_dict
 from crowdship_jax.formats.plans.reading import read_plan
@@ -63,9 +64,14 @@ def answer_to(data):
     return plan_to_vroom(make_plan(problem, greedy_routes(problem)))
 
 
-def assert_same_keys_and_totals(ours, theirs, unless=()):
+def assert_same_keys_and_totals(ours, theirs):
+    """Plan mode alone may end a route later than it must, if that saves waiting."""
+    ends = ([route["steps"][-1]["arrival"] for route in one["routes"]] for one in (ours, theirs))
+    is_put_off = any(mine < other for mine, other in zip(*ends, strict=True))
+    apart = ("steps", "computing_times", *["waiting_time"] * is_put_off)
+
     def totals(entry):
-        return {k: v for k, v in entry.items() if k not in ("steps", "computing_times", *unless)}
+        return {key: value for key, value in entry.items() if key not in apart}
 
     assert ours.keys() == theirs.keys()
     assert ours["summary"]["computing_times"].keys() == theirs["summary"]["computing_times"].keys()
@@ -88,6 +94,38 @@ def test_vroom_accepts_our_routes_with_the_same_totals(by_vroom, keys):
         assert_same_keys_and_totals(ours, theirs)
         if "breaks" not in keys:  # with them, its solving mode refuses even routes of its own
             by_vroom(data, ours["routes"], is_start=True)
+
+
+def with_every_key(seed):
+    """All have the same tables, and so share one compiled search."""
+    data = vroom_input(seed, MIXED)
+    car, bike, _ = data["vehicles"]
+    car["profile"], bike["profile"] = "car", "bike"
+    data["matrices"]["bike"]["costs"] = data["matrices"]["car"]["durations"]
+    for vehicle in (one for one in data["vehicles"] if one.get("profile") == "bike"):
+        del vehicle["costs"]["per_hour"], vehicle["costs"]["per_km"]
+    job = data["jobs"][0]
+    job.pop("pickup", None)
+    job["amount"] = job.pop("delivery", [1, 1])
+    return data
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_vroom_accepts_the_routes_of_the_search(by_vroom, seed):
+    data = with_every_key(seed)
+    for vehicle in data["vehicles"]:
+        if seed % 2:
+            vehicle.pop("breaks", None)
+    ours = plan_to_vroom(solve(from_dict(data), rounds=2000))
+    theirs = by_vroom(data, ours["routes"])
+    assert ours["routes"] and theirs["summary"]["violations"] == []
+    assert_same_keys_and_totals(ours, theirs)
+    if seed % 2:
+        by_vroom(data, ours["routes"], is_start=True)
+        mine, best = ours["summary"], by_vroom(data)["summary"]
+        assert (-mine["priority"], mine["unassigned"], mine["cost"] - 2) <= (
+            *(-best["priority"], best["unassigned"], best["cost"]),
+        )
 
 
 @pytest.mark.parametrize("seed", range(12))

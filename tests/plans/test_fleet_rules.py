@@ -203,7 +203,8 @@ def test_a_log_takes_its_break_while_the_courier_stands():
 
 def test_a_bag_may_be_late_for_its_max_ride_but_breaks_no_other_limit():
     parcel = {"delivery": B, "courier": "c0", "on_board": True, "max_ride": 5}
-    assert make_plan(on_a_line(parcel), []).cost == 20
+    [route] = plan_to_dict(make_plan(on_a_line(parcel), []))["routes"]
+    assert (route["cost"], route["stops"][0]["minutes_late"]) == (20, 15)
     with pytest.raises(CrowdshipError, match="on board alone, the courier has 20 min of riding"):
         on_a_line(parcel, max_riding=10)
 
