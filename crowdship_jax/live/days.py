@@ -18,11 +18,11 @@ from crowdship_jax.formats import read
 from crowdship_jax.formats.problems.folders import list_folder
 from crowdship_jax.live.outlook import last_calls
 from crowdship_jax.live.planner import most_at_once
-from crowdship_jax.live.snapshots import padded, with_every_rule
-from crowdship_jax.live.vetting import PLAIN_RULES
+from crowdship_jax.live.snapshots import padded, with_plain_rules
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.padding import pad_problem
 
+EPISODE_RULES = frozenset({"courier", "target"})
 MOST_BYTES = 2**30  # of past days, which the compiled step holds
 
 
@@ -39,7 +39,7 @@ def to_day(
             f"{problem.name or 'The day'} has parcels on board, but an episode begins with empty "
             "bags. Give the day from its start."
         )
-    if missing := sorted(problem.features - PLAIN_RULES):
+    if missing := sorted(problem.features - EPISODE_RULES):
         raise CrowdshipError(
             f"DispatchEnv does not support the rule {missing[0]!r}. Train on days without it; "
             "simulate and Dispatcher keep it under any policy."
@@ -110,7 +110,7 @@ class PastDays:
         for problem in self.problems:
             day = to_day(problem, *size, refusals=self.refusals)
             if has_rules:
-                rules = with_every_rule(day.instance).rules
+                rules = with_plain_rules(day.instance).rules
                 del rules["on_board"]
                 day = day._replace(instance=day.instance.replace(rules=rules))
             if len(self.problems) * sum(leaf.nbytes for leaf in jax.tree.leaves(day)) > MOST_BYTES:

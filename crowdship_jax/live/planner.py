@@ -23,7 +23,7 @@ from crowdship_jax.live.board import MOVE, BackupCall, Board, Ride, Step
 from crowdship_jax.live.outlook import Outlook, after_rides
 from crowdship_jax.live.remainders import CAN_LOAD
 from crowdship_jax.live.snapshots import snapshot_of
-from crowdship_jax.live.vetting import broken_among, has_fleet_rules, restored, safe_holds
+from crowdship_jax.live.vetting import broken_among, restored, safe_holds
 from crowdship_jax.model import bags, checker
 from crowdship_jax.model.fields import FIELDS
 from crowdship_jax.model.problem import Problem
@@ -31,10 +31,10 @@ from crowdship_jax.model.reasons import Leftover, explain
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY
 from crowdship_jax.runtime.jax_settings import standard_settings
-from crowdship_jax.search.rules import SUPPORTED
 from crowdship_jax.solving.compiling import compile_once
 from crowdship_jax.solving.padding import to_host_routes
 from crowdship_jax.solving.repair import drop_until_feasible
+from crowdship_jax.solving.rule_arrays import needs_fleet_path
 
 # Open requests and couriers at hand. A decision takes the first size that fits, whatever the day.
 SIZES = (128, 96), (384, 192), (1024, 384), (4096, 1024), (10_240, 2048)
@@ -95,7 +95,7 @@ class Planner:
         """Compile every size up to the one that holds so many."""
         register = board.register
         day = register.problem()
-        kinds = [False, True] if has_fleet_rules(day) or _has_profiles(board, day) else [False]
+        kinds = [False, True] if needs_fleet_path(day) or _has_profiles(board, day) else [False]
         nothing = after_rides(Board(register), {}, 0.0)
         for size in SIZES[: SIZES.index(_size_for(requests, couriers)) + 1]:
             for every_rule in kinds:
@@ -130,11 +130,9 @@ class Planner:
     ) -> tuple[list[list[int]], Answer]:
         """Where float32 lets a route through that breaks a limit by a hair, try with margins."""
         problem = ahead.problem
-        if missing := sorted(problem.features - SUPPORTED):
-            raise CrowdshipError(f"Live days do not support the rule {missing[0]!r}. Use solve.")
         size = _size_for(problem.num_requests, problem.num_couriers)
         snapshot = snapshot_of(
-            board, ahead, routes, size, now, self.every, has_fleet_rules(problem)
+            board, ahead, routes, size, now, self.every, needs_fleet_path(problem)
         )
         instance = snapshot.instance
         for is_strict in False, True:
@@ -209,7 +207,7 @@ def _last_plan(
     problem = ahead.problem
     bags.assume_on_time(problem, routes)
     is_overdue = any(ride and ride.departure < now for ride in rides.values())
-    is_sure = not (board.is_disturbed or is_overdue or has_fleet_rules(problem))
+    is_sure = not (board.is_disturbed or is_overdue or needs_fleet_path(problem))
     if is_sure or _is_feasible(problem, routes):
         return ahead, routes, True
     bags.plan_from(problem, routes)

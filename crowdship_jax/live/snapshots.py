@@ -16,9 +16,14 @@ from crowdship_jax.envs.dispatch.snapshot import (
 )
 from crowdship_jax.live.board import Board
 from crowdship_jax.live.outlook import Outlook, last_calls
+from crowdship_jax.live.register import Register
 from crowdship_jax.model.fields import NEVER
+from crowdship_jax.roads.network import PROFILES
 from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.optional import filled, usual_widths, widths_of
 from crowdship_jax.solving.padding import link_routes, pad_problem
+
+FIXED_PLACES = 2048  # wider tables would slow each decision, so they grow only when they must
 
 
 def snapshot_of(
@@ -32,8 +37,12 @@ def snapshot_of(
 ) -> Snapshot:
     """With `every_rule`, the fleet rules are all there, so that one more program serves for all."""
     problem = ahead.problem
-    instance, points = pad_problem(problem, *size, zero=now, landmarks=ahead.landmarks)
-    instance = with_every_rule(instance)
+    instance, points = pad_problem(
+        problem, *size, zero=now, landmarks=ahead.landmarks, every_rule=every_rule
+    )
+    instance = (
+        _with_every_table(instance, board.register) if every_rule else with_plain_rules(instance)
+    )
     pickups, deliveries = np.split(points, 2)
 
     def ages(times: Any, count: int) -> Any:
@@ -54,16 +63,24 @@ def snapshot_of(
     return Snapshot(instance, links, last_call, past, _scalar(every))
 
 
-def with_every_rule(instance: Instance) -> Instance:
-    """Used or not, so that one program serves the whole day."""
-    requests = instance.num_requests
-    rules = {
-        "may_carry": np.ones((requests, instance.num_couriers), bool),
-        "on_board": np.zeros(requests, np.int32),
-        "target": np.full(2 * requests, NEVER, np.float32),
-        "late_cost": np.zeros(2 * requests, np.float32),
-    }
-    return instance.replace(rules=rules | instance.rules)
+def with_plain_rules(instance: Instance) -> Instance:
+    """Those that need no slower search, used or not, so that one program serves the whole day."""
+    keys = "may_carry", "on_board", "target", "late_cost"
+    sizes = instance.num_requests, instance.num_couriers
+    return instance.replace(rules=filled(instance.rules, keys, *sizes, {}))
+
+
+def _with_every_table(instance: Instance, register: Register) -> Instance:
+    """At the widths that the day may need, so that who is at hand causes no compiling."""
+    rules, tables = instance.rules, register.frame.tables
+    if "tables" not in rules:
+        return instance
+    keys = {"tables", "distances"} | {"leg_costs" for one in tables if one.costs is not None}
+    needed = widths_of(rules)
+    widths = usual_widths({"profile": len(tables) or len(PROFILES)})
+    widths["place"] = max(needed["place"], min(len(instance.points), FIXED_PLACES))
+    wider = filled(rules, keys, instance.num_requests, instance.num_couriers, widths)
+    return instance.replace(rules=rules | wider)
 
 
 def _scalar(value: float) -> Any:

@@ -12,14 +12,10 @@ from crowdship_jax.model.breaks import first_fit
 from crowdship_jax.model.log import Relocation, make_log
 from crowdship_jax.model.problem import TOLERANCE, Problem
 from crowdship_jax.model.timetable import Timetable
+from crowdship_jax.solving.rule_arrays import needs_fleet_path
 
 Routes = list[list[int]]
-PLAIN_RULES = frozenset({"courier", "on_board", "target"})  # all others are fleet rules
 HOLDS_TRIED = (1, 3 / 4, 1 / 2, 1 / 4, 0)  # shares of the wait beyond the next decision
-
-
-def has_fleet_rules(problem: Problem) -> bool:
-    return not problem.features <= PLAIN_RULES
 
 
 def broken_among(ahead: Outlook, routes: Mapping[int, Sequence[int]]) -> list[int]:
@@ -31,7 +27,7 @@ def broken_among(ahead: Outlook, routes: Mapping[int, Sequence[int]]) -> list[in
     costs = checker.route_costs(problem, list(routes.values()), couriers)
     broken = [one for one, cost in zip(couriers, costs, strict=True) if cost == np.inf]
     going_home = [one for one in couriers if ahead.has_worked[one] and not routes[one]]
-    if going_home and (has_fleet_rules(problem) or not problem.travel.has_coordinates):
+    if going_home and (needs_fleet_path(problem) or not problem.travel.has_coordinates):
         homes = problem.places[problem.destination(going_home)].tolist()
         nothing: Routes = [[] for _ in going_home]
         log = make_log(problem, nothing, None, [[Relocation(0, at, None)] for at in homes])
@@ -64,7 +60,7 @@ def safe_holds(
     A hold lasts to the next decision, at `soonest`, or longer. It breaks no rule either way, adds
     no waiting pay, and ends before a break could begin.
     """
-    if not (wanted and has_fleet_rules(problem)):
+    if not (wanted and needs_fleet_path(problem)):
         return dict(wanted)
     couriers, breaks = np.array(list(wanted)), problem.values("breaks")
     latest = np.array(list(wanted.values()))

@@ -203,3 +203,18 @@ def test_a_parcel_on_board_with_no_road_to_its_door_holds_up_nobody_else(town):
     desk.apply(event("request", request=stuck))
     routes = [[v.request for v in route.visits] for route in desk.decide(0).itineraries]
     assert routes == [["stuck"], ["r0", "r0"]]
+
+
+def test_vrooms_input_is_measured_on_roads_and_answered_in_its_format(town, tmp_path, capsys):
+    given, out = tmp_path / "in.json", tmp_path / "out.json"
+    trip = {"pickup": {"id": 1, "location": A}, "delivery": {"id": 2, "location": B}}
+    given.write_text(json.dumps({"vehicles": [{"id": 7, "start": C}], "shipments": [trip]}))
+    assert main(["solve", str(given), "--format", "vroom"]) == 2
+    assert "Add --out" in capsys.readouterr().err
+    flags = ["--roads", town.url, "--rounds", "20", "--format", "vroom", "--out", str(out)]
+    assert main(["solve", str(given), *flags]) == 0
+    cost = round(seconds(C, A)) + round(seconds(A, B))
+    assert json.loads(out.read_text())["summary"]["cost"] == cost
+    printed = capsys.readouterr()
+    assert ["in", str(cost), "1", "0"] in [line.split()[:4] for line in printed.out.splitlines()]
+    assert "warning" not in printed.err
