@@ -26,6 +26,7 @@ ARRAYS = {
     "late_cost": RuleArray("target", "stop", 0.0, False),
     "skills": RuleArray("skills", "", False, False),  # only a mark: they are in `may_carry`
     "travel_factor": RuleArray("travel_factor", "", False, False),  # and these in `pace`
+    "crowds": RuleArray("", "", False, False),  # a mark: the search is to look for them
     "no_pickup": RuleArray("one_stop", "request", False),
     "no_delivery": RuleArray("one_stop", "request", False),
     "amounts": RuleArray("amounts", "request amount", 0.0),
@@ -56,6 +57,7 @@ ARRAYS = {
     "distances": RuleArray("", "profile place place", 0.0),
     "leg_costs": RuleArray("leg_costs", "profile place place", 0.0),
 }
+CROWD = 32  # stops at one place
 TABLES = "tables", "distances", "leg_costs"
 # An axis gets the first of its widths that fits, so that problems share compiled programs.
 WIDTHS = {"amount": (2, 8), "window": (3, 8), "break": (2, 8), "profile": (1, 3, 9)}

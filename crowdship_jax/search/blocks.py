@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.optional import has_fleet_rules
-from crowdship_jax.search.crowds import find_crowds, sweep_order
+from crowdship_jax.search.crowds import find_crowds, may_be_crowded, sweep_order
 from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
 from crowdship_jax.search.kernel import BLOCK
 from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
@@ -76,6 +76,10 @@ class Layout:
     def spare(self) -> int:
         """Takes the writes that must change nothing."""
         return self.facts.shape[1] - 1
+
+    @property
+    def may_be_crowded(self) -> bool:
+        return may_be_crowded(self.instance)
 
     @property
     def axes(self) -> int:

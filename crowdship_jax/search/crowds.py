@@ -10,17 +10,24 @@ import numpy as np
 from jax import Array, lax
 
 from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.optional import CROWD
 from crowdship_jax.search.fleet.facts import absent_stops
 from crowdship_jax.search.kernel import scramble
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.rules import is_on_board
 
-CROWD, CROWD_MINUTES = 32, 90.0  # so many stops within about so long
+CROWD_MINUTES = 90.0  # a crowd's stops are made within about so long
+
+
+def may_be_crowded(instance: Instance) -> bool:
+    """If not, all that deals with crowds is compiled away."""
+    return "crowds" in instance.rules
 
 
 def find_crowds(instance: Instance, times: Array) -> Array:
     """[stop] a number for the place of each stop in a crowd, else 0. A request has one at most."""
     count = instance.num_requests
+    if not may_be_crowded(instance):
+        return jnp.zeros(2 * count, np.float32)
     place = jnp.zeros(2 * count, np.uint32)
     for axis in instance.points[: 2 * count].T:
         place = scramble(place, lax.bitcast_convert_type(axis, np.uint32))
@@ -31,7 +38,7 @@ def find_crowds(instance: Instance, times: Array) -> Array:
     sizes = jnp.zeros(16 * count, np.int32).at[cell].add(is_counted)[cell] * is_counted
     pickups, deliveries = jnp.split(sizes, 2)
     is_larger = jnp.concatenate([pickups >= deliveries, pickups < deliveries])
-    return jnp.where(is_larger & (sizes >= knob(instance, "crowd")), 1 + (place >> 9), 0).astype(
+    return jnp.where(is_larger & (sizes >= CROWD), 1 + (place >> 9), 0).astype(
         np.float32
     )
 

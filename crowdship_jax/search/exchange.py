@@ -43,6 +43,7 @@ def exchange_tails(
     is_pickup = read(layout.facts, Fact.IS_PICKUP, seed) > 0
     cut = jnp.where(is_pickup, read(table.predecessor, seed), seed)
     wanted &= (read(table.successor, seed) >= 0) & (read(table.legs, Leg.ABOARD, cut) == 0)
+    cut, wanted = settled((cut, wanted))
     # Keys order only non-negative values, and the rise is negative for a good swap.
     lift = 16 * (allowance + read(table.wages, origin_of(table, cut)))
 

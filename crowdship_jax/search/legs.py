@@ -15,7 +15,7 @@ from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.fleet import legs as fleet_legs
 from crowdship_jax.search.kernel import later, loop, read, sooner, write, write_column
-from crowdship_jax.search.tables import Ahead, Leg, LegTable, Visit
+from crowdship_jax.search.tables import BARRED, Ahead, Leg, LegTable, Visit, opening_of
 
 AMPLE, LONG_ROUTE = 1e4, 48  # minutes or weight to spare, and stops
 
@@ -39,7 +39,8 @@ def blank_table(layout: Layout, successor: Array) -> LegTable:
 def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     """Recompute one route from its successors."""
     renew = fleet_legs.refresh if layout.fleet else _refresh_basic
-    return _note_visits(layout, renew(layout, table, origin), origin)
+    table = renew(layout, table, origin)
+    return _note_visits(layout, table, origin) if layout.may_be_crowded else table
 
 
 def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
@@ -57,7 +58,8 @@ def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         target = layout.place(there)
         here = layout.place(partial(_fact, facts, slot))
         length = layout.distance(here, target) * there(Fact.REACH) * riding
-        column = [clock, room, aboard, length, position, origin, pace, pay, opening]
+        fee = opening_of(layout, slot, following, clock, length, opening)
+        column = [clock, room, aboard, length, position, origin, pace, pay, fee]
         legs = write_column(legs, [*column, there(Fact.REACH), *target], slot)
         predecessor = write(predecessor, slot, following)
         clock = later(clock + pace * length, there(Fact.EARLIEST)) + there(Fact.SERVICE)
@@ -123,9 +125,11 @@ def patch_after(layout: Layout, table: LegTable, stop: Array, anchor: Array) -> 
     )
     approach = layout.distance(layout.place(partial(_fact, layout.facts, anchor)), place)
     legs[Leg.LENGTH] = layout.distance(place, legs[Leg.PLACE :]) * legs[Leg.REACH]
+    is_pickup = [read(layout.facts, Fact.IS_PICKUP, slot) > 0 for slot in (anchor, stop)]
+    fee = jnp.where((approach == 0) & is_pickup[0] & is_pickup[1], BARRED, 0)
     legs, ahead, visits, stop, anchor = settled((legs, ahead, visits, stop, anchor))
     changed: dict[int, Any] = {
-        Leg.LENGTH: approach,
+        Leg.LENGTH: approach, Leg.OPENING: fee,
         Leg.REACH: 1,
         **dict(enumerate(place, Leg.PLACE)),
     }

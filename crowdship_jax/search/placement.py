@@ -59,19 +59,14 @@ def _basic_insertion(
         delivered = last.leave(picked + pace * direct)
         at_once = (delivered <= last.latest) & (delivered + pace * onward <= ahead(Ahead.DEADLINE))
         riding = picked + pace * rejoin <= sooner(ahead(Ahead.DEADLINE), last.latest)
-        riding &= (ahead(Ahead.ROOM) >= weight) & ~(skips_visits & (rejoin == 0))
+        riding &= ahead(Ahead.ROOM) >= weight
         detour = approach + jnp.where(riding, rejoin, direct + onward) - leg(Leg.LENGTH)
         cost = leg(Leg.PAY) * (pace * detour + service) + scope.opening_share * leg(Leg.OPENING)
         if has_targets:
             cost += late_cost(pickup, picked) + late_cost(delivery, delivered)
         allowed = (at_once | riding) & (picked <= first.latest) & (leg(Leg.ROOM) >= weight)
-        # Among the pickups of one visit to this place, the first and the last leg stand for all.
-        is_inside = (rejoin == 0) & (first.latest >= sooner(ahead(Ahead.DEADLINE), last.latest))
-        is_at_visit = (approach == 0) & (read_block(layout.facts, Fact.IS_PICKUP, block) > 0)
-        allowed &= ~(is_at_visit & (is_inside | skips_visits))
         allowed &= read_block(table.successor[None], 0, block) >= 0
-        if scope.spread is not None:
-            allowed &= leg(Leg.OPENING) <= scope.purse
+        allowed &= leg(Leg.OPENING) <= scope.purse
         return keyed(cost, allowed)
 
     def follow(anchor: Array, is_seen: Array, best: Placement) -> Placement:
@@ -84,6 +79,8 @@ def _basic_insertion(
         fixed += jnp.where(approach > 0, layout.nudge, 0)
         if scope.spread is not None:
             fixed += scope.spread * read(layout.seat_cost, origin_of(table, anchor))
+        # With `skips_visits`, the parcel does not ride along from a visit to its place.
+        shortest = jnp.where(skips_visits, jnp.where(approach > 0, 0, np.inf), -1)
 
         def ride_on(carry: tuple) -> tuple:
             _, slot, at, clock, detour, late, best = carry
@@ -96,12 +93,12 @@ def _basic_insertion(
             deadline = read(table.ahead, Ahead.DEADLINE, slot)
             cost = pay * pace * (detour + to_delivery + onward) + fixed
             cost += jnp.where(to_delivery > 0, layout.nudge, 0)
-            better = (delivered <= last.latest) & (delivered + pace * onward <= deadline)
+            fits = (delivered <= last.latest) & (delivered + pace * onward <= deadline)
             if has_targets:
                 cost += late + late_cost(delivery, delivered)
-                is_hopeful = better & (cost < best.cost)
+                is_hopeful = fits & (cost < best.cost)
                 cost += _cost_of_delay(layout, table, slot, delivered + pace * onward, is_hopeful)
-            better &= cost < best.cost
+            better = fits & (cost < best.cost)
             best = Placement(
                 jnp.where(better, cost, best.cost),
                 jnp.where(better, anchor, best.pickup_after),
@@ -111,8 +108,9 @@ def _basic_insertion(
             length = layout.distance(here, there)
             following, arrival = read(table.successor, slot), clock + pace * length
             goes_on = arrival <= sooner(deadline, last.latest)
-            goes_on &= pay * pace * (detour + length) + fixed < best.cost
             goes_on &= read(table.ahead, Ahead.ROOM, slot) >= weight
+            if layout.may_be_crowded:  # and no later place beats one without a detour
+                goes_on &= (length > shortest) & ((to_delivery > 0) | ~fits)
             clock = stop_at(layout, following).leave(arrival)
             if has_targets:
                 planned = read(table.legs, Leg.DEPARTURE, following)
@@ -134,13 +132,14 @@ def cheapest_placement(
     visit = joined.pickup_after
     bounds: Callable[[Array], Array]
     follow: Callable[[Array, Array, Placement], Placement]
+    is_joined = skips_visits = jnp.bool_(False)
     if layout.fleet:  # it knows too few rules, and only says which visit to follow first
         insertion = FleetInsertion(layout, table, pickup, scope)
-        bounds, follow, is_joined = insertion.bounds, insertion.follow, jnp.bool_(False)
-        skips_visits = is_joined
+        bounds, follow = insertion.bounds, insertion.follow
     else:
-        is_joined = (visit >= 0) & rules.may_visit(layout.rules, origin_of(table, visit), pickup)
-        skips_visits = is_joined & (uniform(rng, 1 << 21) >= knob(layout, "revisit"))
+        if layout.may_be_crowded:
+            is_joined = (visit >= 0) & rules.may_visit(layout.rules, origin_of(table, visit), pickup)
+            skips_visits = is_joined & (uniform(rng, 1 << 21) >= knob(layout, "revisit"))
         bounds, follow = _basic_insertion(layout, table, pickup, scope, skips_visits)
 
     breadth = jnp.where(

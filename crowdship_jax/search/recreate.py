@@ -129,6 +129,7 @@ def _insert(
     courier = below(courier_rng, 1 << 20, layout.num_couriers)
     anyone = read(layout.slot, layout.instance.origin(courier))
     place = when(is_blind, lambda _: random_placement(layout, table, pickup, anyone, rng), place)
+    place, pickup = settled((place, pickup))
     found = place.pickup_after >= 0
 
     successor = write(table.successor, UNSERVED, pickup)
@@ -142,7 +143,8 @@ def _insert(
 
 def _link(layout: Layout, tariff: Tariff, pickup: Array, place: Placement, draft: Draft) -> Draft:
     table, delivery = draft.table, partner_of(layout, pickup)
-    origin, is_basic = origin_of(table, place.pickup_after), not (layout.rules or layout.fleet)
+    origin = origin_of(table, place.pickup_after)
+    is_basic = layout.may_be_crowded and not (layout.rules or layout.fleet)
     may_patch = _is_patchable(layout, table, pickup, place) if is_basic else jnp.bool_(False)
     origin, may_patch = settled((origin, may_patch))
 

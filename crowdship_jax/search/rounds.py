@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import LIMITLESS, Layout
 from crowdship_jax.search.chains import Chain, RoundCounts, as_best, lumps_over_best, no_counts
@@ -86,7 +87,7 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
         # Such a round changes the current plan itself, and is undone only to recompute the route.
         chain, draft = send_one_home(layout, chain, draft, terms.purse < 0, rng)
         is_void = draft.num_touched > 0
-    seed = draw_seed(layout, draft.table, focus, scramble(rng, Stream.SEED))
+    seed = settled(draw_seed(layout, draft.table, focus, scramble(rng, Stream.SEED)))
     draft = exchange_tails(layout, draft, tactic, seed, may_exchange & ~is_void, allowance)
     extent = extent._replace(strings=jnp.where(draft.num_touched > 0, 0, extent.strings))
     draft = ruin(layout, draft, tactic, terms.tariff, seed, extent, scramble(rng, Stream.RUIN))

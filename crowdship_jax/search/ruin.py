@@ -87,7 +87,7 @@ def ruin(
     is_served = read(draft.table.successor, seed) >= 0
     earliest = read(layout.facts, Fact.EARLIEST, seed)
     time = jnp.where(is_served, read(draft.table.legs, Leg.DEPARTURE, seed), earliest)
-    moment = time, _time_weight(layout, seed)
+    moment = settled((time, _time_weight(layout, seed)))
     once_each = uniform(rng, 0) < ONCE_EACH_SHARE
 
     def cut(carry: tuple) -> tuple:
@@ -153,7 +153,8 @@ def _nearest(
         for index in range(len(spared)):
             allowed &= leg(Leg.ORIGIN) != spared[index]
         allowed |= (successor == UNSERVED) & (unserved > 0)
-        allowed &= read_block(layout.crowd[None], 0, block) == 0
+        if layout.may_be_crowded:
+            allowed &= read_block(layout.crowd[None], 0, block) == 0
         key = keyed(apart, allowed & (fact(Fact.PARTNER) >= 0)).min()
         return jnp.minimum(key, best[0]), jnp.where(
             key < best[0], block * BLOCK + lane_of(key), best[1]

@@ -10,11 +10,13 @@ import numpy as np
 from jax import Array
 
 from crowdship_jax.routing.fusion import settled
-from crowdship_jax.search.blocks import Layout
+from crowdship_jax.routing.instance import NEVER
+from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.kernel import read, write
 
 UNSERVED = -1  # as a successor: the request is left to the backup vehicle
 POOLED = -2  # it waits to be reinserted in this round
+BARRED = 4 * NEVER  # as an opening cost: beyond any purse
 
 
 class Leg(IntEnum):
@@ -28,7 +30,7 @@ class Leg(IntEnum):
     ORIGIN = 5  # the route's first slot
     PACE = 6
     PAY = 7
-    OPENING = 8  # the fixed cost, while the courier is idle
+    OPENING = 8  # the fixed cost, while the courier is idle; see `opening_of`
     REACH = 9  # the successor's, as is the place
     PLACE = 10
 
@@ -73,6 +75,13 @@ class LegTable(NamedTuple):
 
 def origin_of(table: LegTable, slot: Array) -> Array:
     return read(table.legs, Leg.ORIGIN, slot).astype(np.int32)
+
+
+def opening_of(layout: Layout, slot: Array, following: Array, arrival: Array, length: Array, fee: Array) -> Array:
+    """A leg between two pickups of one visit is barred: the legs to and from it stand for all."""
+    are_pickups = read(layout.facts, Fact.IS_PICKUP, slot) * read(layout.facts, Fact.IS_PICKUP, following)
+    is_at_once = (length == 0) & (arrival >= read(layout.facts, Fact.EARLIEST, following))
+    return jnp.where(is_at_once, fee + BARRED * are_pickups, fee)
 
 
 def take_out(layout: Layout, table: LegTable, stop: Array) -> LegTable:

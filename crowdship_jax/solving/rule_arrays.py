@@ -12,7 +12,7 @@ from crowdship_jax.model.fields import NEVER, OPTIONAL, Windows
 from crowdship_jax.model.loads import loads_of
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.rules import may_carry
-from crowdship_jax.routing.optional import ARRAYS, usual_widths
+from crowdship_jax.routing.optional import ARRAYS, CROWD, usual_widths
 
 Pad = Callable[[np.ndarray, str, Any], np.ndarray]  # values, their owner, and the filler
 
@@ -21,9 +21,9 @@ def rule_arrays(
     problem: Problem, zero: float, pad: Pad, has_places: bool = False
 ) -> dict[str, Any]:
     """Only those in use, and no wider than they must be."""
+    arrays: dict[str, Any] = {"crowds": np.array(True)} if _has_crowd(problem) else {}
     if not (problem.features or has_places):
-        return {}
-    arrays = {}
+        return arrays
     for field in OPTIONAL:
         if field.rule in problem.features and field.padding is not None:
             values = problem.values(field.name)
@@ -48,7 +48,7 @@ def shape_of_rules(problem: Problem) -> tuple:
     """Equal for problems whose arrays `with_every_rule` gives one structure."""
     features = problem.features
     if not needs_fleet_path(problem):
-        return tuple(sorted(features))
+        return *sorted(features), _has_crowd(problem)
     breaks = problem.values("breaks")
     windows = [*problem.values("windows"), *(pause.windows for some in breaks for pause in some)]
     widths = {
@@ -63,6 +63,14 @@ def shape_of_rules(problem: Problem) -> tuple:
 
 def needs_fleet_path(problem: Problem) -> bool:
     return any(array.is_fleet and array.rule in problem.features for array in ARRAYS.values())
+
+
+def _has_crowd(problem: Problem) -> bool:
+    places = problem.places[: 2 * problem.num_requests]
+    if places.ndim > 1:
+        places = places[:, 0] + np.pi * places[:, 1]
+    places = np.sort(places)
+    return bool((places[CROWD - 1 :] == places[: max(len(places) - CROWD + 1, 0)]).any())
 
 
 def _bag_places(problem: Problem, _: float) -> dict[str, np.ndarray]:

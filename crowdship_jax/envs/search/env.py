@@ -169,6 +169,8 @@ def advance_burst(
             ).items()
         }
     )
+    long = jnp.clip((2 ** (4 * progress.plan.shape[0]) - 1) / 5, 1, 4)
+    tactic = tactic._replace(string_length=tactic.string_length * long ** knob(layout, "b"))
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
     building = is_building(layout, progress)
     temperature = (
@@ -181,6 +183,7 @@ def advance_burst(
         knob(layout, "lheat"),
         1 + knob(layout, "bheat") * progress.plan.shape[8],
     )
+    temperature *= long ** knob(layout, "a")
     burst = Burst(
         tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,

@@ -30,11 +30,13 @@ def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progres
     may_open &= jnp.nanmax(offered) > unit
     spread = jnp.where(may_open, jnp.maximum(1 - progress * 16 / knob(layout, "spread"), 0), 0)
     is_early = progress < knob(layout, "loose")
+    is_scarce = is_left.sum() > 3 + 0.1 * layout.num_requests
+    is_strained &= progress < jnp.where(is_scarce, 0.1, 0.75)
     squeezes = is_early & (spread == 0) & ((fees > 0).sum() > 1)
     squeezes &= fees.sum() > 0.5 * chain.accepted_wages.sum()
     squeezes &= ~is_left.any() | (progress > 0.15)
     return Easing(
-        floor=jnp.where(is_early & (spread == 0) & (is_strained | squeezes), floor, NEVER),
+        floor=jnp.where((spread == 0) & (is_strained | squeezes), floor, NEVER),
         step=knob(layout, "step") * unit,
         spread=spread,
         squeezes=squeezes,

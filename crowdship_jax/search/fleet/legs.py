@@ -26,7 +26,7 @@ from crowdship_jax.search.fleet.driving import (
 )
 from crowdship_jax.search.fleet.facts import Contract
 from crowdship_jax.search.kernel import loop, read, sooner, write, write_column
-from crowdship_jax.search.tables import FleetRows, Leg, LegTable
+from crowdship_jax.search.tables import FleetRows, Leg, LegTable, opening_of
 
 
 class Span(IntEnum):
@@ -70,7 +70,8 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         room = [space - load for space, load in zip(capacity, trip.load, strict=True)]
         least = list(map(sooner, least, room))
         column = [trip.clock, room[0], aboard, way.length, position, origin, rider.pace, rider.pay]
-        column += [opening, fact(Fact.REACH, following), *place_of(layout, following)]
+        fee = opening_of(layout, trip.slot, following, trip.clock, way.length, opening)
+        column += [jnp.where(aboard > 0, fee, opening), fact(Fact.REACH, following), *place_of(layout, following)]
         spans = write_column(spans, [*way[1:], *rider[2:], *rates], trip.slot)
         spans = write_column(spans, [*room, *least], trip.slot, Span.ROOM)
         is_pair = fact(Fact.PARTNER, following) != following

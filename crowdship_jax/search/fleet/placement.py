@@ -96,10 +96,6 @@ class FleetInsertion:
         allowed &= self._has_room(span, ON_LEG, self.carried)
         allowed &= self._has_room(span, UP_TO, self.preload)
         allowed &= leg(Leg.OPENING) <= self.scope.purse
-        # Among the pickups of one visit to this place, the first and the last leg stand for all.
-        is_inside = (approach.length == 0) & (rejoin.length == 0) & (self.has_pickup > 0)
-        is_inside &= read_block(layout.facts, Fact.IS_PICKUP, block) > 0
-        allowed &= ~(is_inside & (first.latest >= sooner(deadline, last.latest)))
         return keyed(cost, allowed & (read_block(table.successor[None], 0, block) >= 0))
 
     def follow(self, anchor: Array, is_seen: Array, best: Placement) -> Placement:
