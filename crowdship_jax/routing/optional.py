@@ -57,7 +57,6 @@ ARRAYS = {
     "distances": RuleArray("", "profile place place", 0.0),
     "leg_costs": RuleArray("leg_costs", "profile place place", 0.0),
 }
-CROWD = 32  # stops at one place
 TABLES = "tables", "distances", "leg_costs"
 # An axis gets the first of its widths that fits, so that problems share compiled programs.
 WIDTHS = {"amount": (2, 8), "window": (3, 8), "break": (2, 8), "profile": (1, 3, 9)}

@@ -10,12 +10,11 @@ import numpy as np
 from jax import Array, lax
 
 from crowdship_jax.routing.instance import Instance
-from crowdship_jax.routing.optional import CROWD
 from crowdship_jax.search.fleet.facts import absent_stops
 from crowdship_jax.search.kernel import scramble
 from crowdship_jax.search.rules import is_on_board
 
-CROWD_MINUTES = 90.0  # a crowd's stops are made within about so long
+CROWD, CROWD_MINUTES = 32, 90.0  # so many stops at one place, within about so long
 
 
 def may_be_crowded(instance: Instance) -> bool:
@@ -38,9 +37,7 @@ def find_crowds(instance: Instance, times: Array) -> Array:
     sizes = jnp.zeros(16 * count, np.int32).at[cell].add(is_counted)[cell] * is_counted
     pickups, deliveries = jnp.split(sizes, 2)
     is_larger = jnp.concatenate([pickups >= deliveries, pickups < deliveries])
-    return jnp.where(is_larger & (sizes >= CROWD), 1 + (place >> 9), 0).astype(
-        np.float32
-    )
+    return jnp.where(is_larger & (sizes >= CROWD), 1 + (place >> 9), 0).astype(np.float32)
 
 
 def sweep_order(instance: Instance, crowd: Array, ground: Array, share: Array) -> Array:

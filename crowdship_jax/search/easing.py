@@ -17,7 +17,6 @@ from jax.typing import ArrayLike
 from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.kernel import read, sooner
-from crowdship_jax.search.knobs import knob
 
 
 class Easing(NamedTuple):
@@ -42,8 +41,7 @@ class Tariff(NamedTuple):
         if self.easing is None:
             return cost
         eased = self.easing.floor + self.easing.step * read(self.absences, pickup)
-        cap = jnp.where(self.easing.floor < NEVER, cost * knob(layout, "over"), cost)
-        return jnp.where(cost > NEVER, cost, sooner(cap, eased))
+        return jnp.where(cost > NEVER, cost, sooner(cost, eased))
 
     @property
     def fee_share(self) -> ArrayLike:

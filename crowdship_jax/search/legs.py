@@ -15,7 +15,7 @@ from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.fleet import legs as fleet_legs
 from crowdship_jax.search.kernel import later, loop, read, sooner, write, write_column
-from crowdship_jax.search.tables import BARRED, Ahead, Leg, LegTable, Visit, opening_of
+from crowdship_jax.search.tables import BARRED, Ahead, CrowdVisit, Leg, LegTable, opening_of
 
 AMPLE, LONG_ROUTE = 1e4, 48  # minutes or weight to spare, and stops
 
@@ -30,7 +30,7 @@ def blank_table(layout: Layout, successor: Array) -> LegTable:
         ahead=jnp.zeros((len(Ahead), slots), jnp.float32),
         wages=jnp.zeros(slots, jnp.float32),
         work=jnp.float32(0),
-        visits=jnp.zeros((len(Visit), slots), jnp.float32),
+        visits=jnp.zeros((len(CrowdVisit), slots), jnp.float32),
         is_ample=jnp.zeros(slots, bool),
         fleet=layout.fleet and fleet_legs.blank_rows(layout),
     )
@@ -112,7 +112,7 @@ def _note_visits(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         return read(table.successor, slot), latest, write_column(visits, latest, slot)
 
     end = jnp.where(layout.has_crowded_pickups, layout.first_destination, 0)
-    carry = origin, [np.float32(0)] * len(Visit), table.visits
+    carry = origin, [np.float32(0)] * len(CrowdVisit), table.visits
     return table._replace(visits=loop(lambda c: c[0] < end, note, carry)[-1])
 
 
@@ -129,7 +129,8 @@ def patch_after(layout: Layout, table: LegTable, stop: Array, anchor: Array) -> 
     fee = jnp.where((approach == 0) & is_pickup[0] & is_pickup[1], BARRED, 0)
     legs, ahead, visits, stop, anchor = settled((legs, ahead, visits, stop, anchor))
     changed: dict[int, Any] = {
-        Leg.LENGTH: approach, Leg.OPENING: fee,
+        Leg.LENGTH: approach,
+        Leg.OPENING: fee,
         Leg.REACH: 1,
         **dict(enumerate(place, Leg.PLACE)),
     }

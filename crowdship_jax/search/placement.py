@@ -32,9 +32,11 @@ from crowdship_jax.search.kernel import (
     sooner,
     uniform,
 )
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.stops import Placement, Scope, stop_at
 from crowdship_jax.search.tables import Ahead, Leg, LegTable, origin_of
+
+# Once a request can join a visit, other places are only sought nearby, and other visits seldom.
+JOINED_BREADTH, REVISIT_SHARE = 8, 0.05
 
 
 def _basic_insertion(
@@ -138,15 +140,13 @@ def cheapest_placement(
         bounds, follow = insertion.bounds, insertion.follow
     else:
         if layout.may_be_crowded:
-            is_joined = (visit >= 0) & rules.may_visit(layout.rules, origin_of(table, visit), pickup)
-            skips_visits = is_joined & (uniform(rng, 1 << 21) >= knob(layout, "revisit"))
+            is_joined = (visit >= 0) & rules.may_visit(
+                layout.rules, origin_of(table, visit), pickup
+            )
+            skips_visits = is_joined & (uniform(rng, 1 << 21) >= REVISIT_SHARE)
         bounds, follow = _basic_insertion(layout, table, pickup, scope, skips_visits)
 
-    breadth = jnp.where(
-        skips_visits,
-        jnp.minimum(scope.breadth, knob(layout, "joinb")).astype(np.int32),
-        scope.breadth,
-    )
+    breadth = jnp.where(skips_visits, jnp.minimum(scope.breadth, JOINED_BREADTH), scope.breadth)
     everywhere = breadth > layout.nearby.shape[1]
     ranks = jnp.where(everywhere, layout.num_blocks, jnp.minimum(breadth, layout.num_blocks))
 

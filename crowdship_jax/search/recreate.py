@@ -38,7 +38,6 @@ from crowdship_jax.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.legs import patch_after
 from crowdship_jax.search.placement import cheapest_placement, random_placement
 from crowdship_jax.search.stops import Placement, Scope, stop_at
@@ -110,7 +109,7 @@ def _insert(
     affordable = terms.allowance - draft.rise - terms.least_cost * (draft.pooled - turn - 1)
     is_eager, is_blind = turn < terms.eager, turn < terms.blind
     # An unserved request may need an idle courier from far away.
-    looks_far = (home == UNSERVED) & (uniform(rng, 2) < knob(layout, "far"))
+    looks_far = (home == UNSERVED) & (uniform(rng, 2) < FAR_SHARE)
     breadth = jnp.where(looks_far, NEARBY_BLOCKS + 1, jnp.asarray(tactic.breadth, np.int32))
     scope = Scope(
         ceiling=jnp.where(is_eager, NEVER, jnp.minimum(price, affordable)),

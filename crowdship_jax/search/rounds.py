@@ -26,7 +26,6 @@ from crowdship_jax.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.legs import refresh
 from crowdship_jax.search.recreate import Terms, recreate
 from crowdship_jax.search.ruin import Extent, draw_seed, ruin
@@ -39,6 +38,8 @@ BUILDING_ROUNDS, LEAST_BUILT = 64, 8  # of the first construction, and requests 
 EAGER_SHARE, MOST_EAGER = 0.05, 2  # such rounds try to put a courier to work
 CLEARING_SHARE = 0.015  # and such rounds to send one home
 BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
+FOCUS_SHARE = 0.6  # with eased backup prices, such rounds ruin around an unserved request
+ABSENT_FIRST_SHARE = 0.6  # and such rounds insert the unserved first
 ROUNDING = 1e-5  # in mean request costs: a smaller change is none
 ROUND_INCREMENT = np.uint32(0x632BE5AB)  # odd, so the random state visits every value
 
@@ -83,7 +84,7 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
 
     focus, draft, is_void = None, begin_draft(chain.table), jnp.bool_(False)
     if easing is not None:
-        focus = (easing.floor < NEVER) & (uniform(rng, Stream.FOCUS) < knob(layout, "focus"))
+        focus = (easing.floor < NEVER) & (uniform(rng, Stream.FOCUS) < FOCUS_SHARE)
         # Such a round changes the current plan itself, and is undone only to recompute the route.
         chain, draft = send_one_home(layout, chain, draft, terms.purse < 0, rng)
         is_void = draft.num_touched > 0
@@ -119,13 +120,13 @@ def _draw_round(
     is_blind = uniform(rng, Stream.BLIND) < jnp.minimum(0.5, (BLIND_SIZE / size) ** 3)
     is_blind &= ~building & (layout.num_couriers > 0)
     kind = uniform(rng, Stream.KIND)
-    eager_share = knob(layout, "eager") if burst.eager_share is None else burst.eager_share
-    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - knob(layout, "clear")
+    eager_share = EAGER_SHARE if burst.eager_share is None else burst.eager_share
+    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - CLEARING_SHARE
     patient = building | is_blind
     purse, absent_first = jnp.float32(NEVER), jnp.bool_(False)
     if easing is not None:
         purse = jnp.where(easing.squeezes, -chain.fee_excess - burst.unit_cost * 0.01, NEVER)
-        absent_first = (easing.floor < NEVER) & (uniform(rng, Stream.ORDER) < knob(layout, "first"))
+        absent_first = (easing.floor < NEVER) & (uniform(rng, Stream.ORDER) < ABSENT_FIRST_SHARE)
     terms = Terms(
         allowance=jnp.where(patient, 2 * NEVER, allowance),
         least_cost=tactic.impatience * burst.unit_cost * jnp.minimum(1, size / POOL_SIZE) ** 2,
@@ -137,8 +138,7 @@ def _draw_round(
     )
     extent = Extent(
         strings=jnp.where(building, 0, 1 + below(rng, Stream.STRINGS, tactic.strings)),
-        unserved=jnp.asarray(knob(layout, "uns"), np.int32)
-        + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
+        unserved=MOST_UNSERVED + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
         whole_route=is_clearing,
     )
     return terms, extent, ~patient & (uniform(rng, Stream.EXCHANGE) < tactic.exchange)

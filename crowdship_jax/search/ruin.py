@@ -30,12 +30,12 @@ from crowdship_jax.search.kernel import (
     when,
     write,
 )
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.tables import UNSERVED, Leg, LegTable, origin_of, take_out
 from crowdship_jax.search.tactic import Tactic
 
 SEED_DRAWS = 3  # the first of these that is unserved becomes the seed, or else the last
 NEAR_BLOCKS = 4
+WIDE_WINDOW = 10  # mean trips
 ONCE_EACH_SHARE = 0.8  # the other rounds may cut one route twice, which few and long routes need
 
 
@@ -119,7 +119,7 @@ def _time_weight(layout: Layout, seed: Array) -> Array:
         sooner(closes, fact(Fact.LATEST, other)) - opens,
         closes - later(opens, fact(Fact.EARLIEST, other)),
     )
-    return TIME_WEIGHT / later(1, jnp.square(width / (knob(layout, "loosen") * layout.trip + 1e-6)))
+    return TIME_WEIGHT / later(1, jnp.square(width / (WIDE_WINDOW * layout.trip + 1e-6)))
 
 
 def _nearest(

@@ -45,7 +45,7 @@ class Ahead(IntEnum):
     SHIFT_END = 4
 
 
-class Visit(IntEnum):
+class CrowdVisit(IntEnum):
     """The rows of `LegTable.visits`: the route's latest pickup in a crowd, up to this slot."""
 
     CROWD = 0  # 0 if there is none
@@ -68,7 +68,7 @@ class LegTable(NamedTuple):
     ahead: Array  # [Ahead, slot]
     wages: Array  # [slot] at an origin: the route's pay and late costs, NEVER if it breaks a rule
     work: Array  # [] about the nanoseconds spent, counted so that it does not depend on the machine
-    visits: Array  # [Visit, slot]
+    visits: Array  # [CrowdVisit, slot]
     is_ample: Array  # [slot] at an origin: the route is long, and far from every limit
     fleet: Any = None  # `FleetRows`, with fleet rules
 
@@ -77,9 +77,15 @@ def origin_of(table: LegTable, slot: Array) -> Array:
     return read(table.legs, Leg.ORIGIN, slot).astype(np.int32)
 
 
-def opening_of(layout: Layout, slot: Array, following: Array, arrival: Array, length: Array, fee: Array) -> Array:
+def opening_of(
+    layout: Layout, slot: Array, following: Array, arrival: Array, length: Array, fee: Array
+) -> Array:
     """A leg between two pickups of one visit is barred: the legs to and from it stand for all."""
-    are_pickups = read(layout.facts, Fact.IS_PICKUP, slot) * read(layout.facts, Fact.IS_PICKUP, following)
+    if not layout.may_be_crowded:
+        return fee
+    are_pickups = read(layout.facts, Fact.IS_PICKUP, slot) * read(
+        layout.facts, Fact.IS_PICKUP, following
+    )
     is_at_once = (length == 0) & (arrival >= read(layout.facts, Fact.EARLIEST, following))
     return jnp.where(is_at_once, fee + BARRED * are_pickups, fee)
 

@@ -12,7 +12,9 @@ from crowdship_jax.model.fields import NEVER, OPTIONAL, Windows
 from crowdship_jax.model.loads import loads_of
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.rules import may_carry
-from crowdship_jax.routing.optional import ARRAYS, CROWD, usual_widths
+from crowdship_jax.routing.optional import ARRAYS, usual_widths
+
+SHARED = 8  # with so many stops at one place, the search looks for crowds
 
 Pad = Callable[[np.ndarray, str, Any], np.ndarray]  # values, their owner, and the filler
 
@@ -70,7 +72,7 @@ def _has_crowd(problem: Problem) -> bool:
     if places.ndim > 1:
         places = places[:, 0] + np.pi * places[:, 1]
     places = np.sort(places)
-    return bool((places[CROWD - 1 :] == places[: max(len(places) - CROWD + 1, 0)]).any())
+    return bool((places[SHARED - 1 :] == places[: max(len(places) - SHARED + 1, 0)]).any())
 
 
 def _bag_places(problem: Problem, _: float) -> dict[str, np.ndarray]:

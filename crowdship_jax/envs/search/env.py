@@ -11,10 +11,10 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from crowdship_jax.envs.interface import TimeStep
-from crowdship_jax.envs.search.actions import ACTIONS, tactic_of
+from crowdship_jax.envs.search.actions import ACTIONS, scheduled_temperature, tactic_of
 from crowdship_jax.envs.search.observation import Survey, observe, survey
-from crowdship_jax.envs.search.schedule import easing_for, no_easing
-from crowdship_jax.routing.instance import NEVER, Instance
+from crowdship_jax.envs.search.schedule import FADING, easing_for, fitted, no_easing
+from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
 from crowdship_jax.routing.routes import Routes
 from crowdship_jax.runtime.jax_settings import shielded
@@ -28,7 +28,6 @@ from crowdship_jax.search.chains import (
     start_chain,
 )
 from crowdship_jax.search.easing import Easing
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.rounds import Burst, run_burst
 from crowdship_jax.search.rules import with_bags
 from crowdship_jax.search.tactic import Tactic
@@ -152,38 +151,10 @@ def advance_burst(
     work: ArrayLike,
 ) -> SearchProgress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
-    tactic = progress.tactic
-    tactic = tactic._replace(
-        **{
-            n: jnp.float32(knob(layout, k))
-            for n, k in dict(
-                strings="strings",
-                string_length="length",
-                impatience="impat",
-                exchange="exch",
-                hardest_first="hard",
-                blink="blink",
-                breadth="breadth",
-                likeness="like",
-                scatter="scatter",
-            ).items()
-        }
-    )
-    long = jnp.clip((2 ** (4 * progress.plan.shape[0]) - 1) / 5, 1, 4)
-    tactic = tactic._replace(string_length=tactic.string_length * long ** knob(layout, "b"))
+    tactic = fitted(progress.tactic, progress.plan)
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
     building = is_building(layout, progress)
-    temperature = (
-        0.6
-        * (knob(layout, "last") / 0.6) ** ((progress.step + 0.5) / env.steps)
-        * knob(layout, "heat")
-    )
-    temperature *= jnp.where(
-        progress.easing.floor < NEVER,
-        knob(layout, "lheat"),
-        1 + knob(layout, "bheat") * progress.plan.shape[8],
-    )
-    temperature *= long ** knob(layout, "a")
+    temperature = scheduled_temperature((progress.step + 0.5) / env.steps)
     burst = Burst(
         tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,
@@ -208,7 +179,7 @@ def end_step(
     plan = plan._replace(cost=plan.cost - jnp.where(returns, chain.excess, 0))
     chain = lax.cond(returns, return_to_best, lambda _, same: same, layout, chain)
     return progress._replace(
-        chain=chain._replace(absences=chain.absences * knob(layout, "fade")),
+        chain=chain._replace(absences=chain.absences * FADING),
         easing=easing,
         plan=plan,
         step=step,

@@ -10,7 +10,6 @@ from jax import Array
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.chains import Chain, RoundCounts
 from crowdship_jax.search.fleet.legs import Span
-from crowdship_jax.search.knobs import knob
 from crowdship_jax.search.tables import UNSERVED, Ahead, Leg
 
 
@@ -20,6 +19,9 @@ class Survey(NamedTuple):
     cost: Array  # [] total
     unit_cost: Array  # [] of riding, for a served request: the scale of temperatures
     shape: Array  # [feature] about 0 to 1 each
+    route_size: Array  # [] requests of a busy courier
+    backup_share: Array  # [] of the cost
+    is_scarce: Array  # [] many requests are left over
 
 
 def survey(layout: Layout, chain: Chain) -> Survey:
@@ -48,12 +50,12 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     served, busy, wages, fixed, backup, riding, riding_cost, aboard, slacks, waits, full = sums
     cost, requests = wages + fixed + backup, jnp.maximum(layout.num_requests, 1)
     served = jnp.maximum(served, 1)
-    unit_cost = (
-        riding_cost + jnp.minimum(0.2 * fixed, knob(layout, "feeunit") * riding_cost)
-    ) / served
+    # Beyond some size, a fixed cost changes nothing about which plans are good.
+    unit_cost = (riding_cost + jnp.minimum(0.2 * fixed, riding_cost)) / served
     unit_cost = jnp.where(unit_cost > 0, unit_cost, 0.1 * cost / requests) + 1e-9
+    route_size, backup_share = served / jnp.maximum(busy, 1), backup / (cost + 1e-9)
     shape = [
-        jnp.log2(1 + served / jnp.maximum(busy, 1)) / 4,
+        jnp.log2(1 + route_size) / 4,
         busy / jnp.maximum(layout.num_couriers, 1),
         jnp.sqrt(jnp.maximum(1 - served / requests, 0)),
         jnp.log2(1 + aboard / (2 * served)) / 2,
@@ -61,11 +63,12 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         waits / served,
         full / (2 * served),
         fixed / (wages + fixed + 1e-9),
-        backup / (cost + 1e-9),
+        backup_share,
         jnp.minimum(unit_cost * served / (cost + 1e-9), 1),
         jnp.log2(jnp.clip(requests, 20, 256) / 16) / 4,
     ]
-    return Survey(cost, unit_cost, jnp.stack(shape))
+    is_scarce = requests - served > 3 + 0.1 * requests
+    return Survey(cost, unit_cost, jnp.stack(shape), route_size, backup_share, is_scarce)
 
 
 def observe(

@@ -1,4 +1,4 @@
-"""When the search eases its prices, and how hot it runs."""
+"""What the shape of a plan does to a step: its tactic, and whether prices are eased."""
 
 from __future__ import annotations
 
@@ -10,34 +10,52 @@ from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.chains import Chain, fees_due, left_out
 from crowdship_jax.search.easing import Easing
-from crowdship_jax.search.knobs import knob
+from crowdship_jax.search.tactic import Tactic
+
+FLOOR, STEP = 3.0, 0.03  # of an eased backup price, in mean request costs
+FADING = 0.7  # what is left of the absences after a step
+# Shares of the budget for which each kind of easing may last. Where many requests are left over,
+# the true prices must choose among them.
+SPREADING, SQUEEZING, FEW_LEFT, MANY_LEFT = 0.125, 0.5, 0.75, 0.1
+PATIENCE = 0.15  # after this, a squeeze does not wait for every request to be served
+SHORT_ROUTE = 5.0  # requests
+BACKUP_HEAT = 3.0  # more heat, for a plan whose cost is all backup
 
 
 def no_easing() -> Easing:
     return Easing(jnp.float32(NEVER), jnp.float32(0), jnp.float32(0), jnp.bool_(False))
 
 
-def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progress: Array) -> Easing:
-    """For the step that begins at `progress`, from 0 to 1."""
-    instance, unit = layout.instance, plan.unit_cost
-    is_left, fees = left_out(layout, chain.best), fees_due(layout, chain.best)
-    floor = knob(layout, "floor") * unit
-    is_strained = (is_left & (layout.facts[Fact.BACKUP_COST] > floor)).any()
-    is_strained |= (last.floor < NEVER) & ~last.squeezes & (knob(layout, "sticky") > 0)
-    offered = jnp.where(instance.courier_mask, instance.fixed_cost, jnp.nan)
-    is_mixed = jnp.nanmin(offered) < 0.9 * jnp.nanmax(offered)
-    may_open = is_mixed | (is_left.any() & (fees.sum() < jnp.nansum(offered)))
-    may_open &= jnp.nanmax(offered) > unit
-    spread = jnp.where(may_open, jnp.maximum(1 - progress * 16 / knob(layout, "spread"), 0), 0)
-    is_early = progress < knob(layout, "loose")
-    is_scarce = is_left.sum() > 3 + 0.1 * layout.num_requests
-    is_strained &= progress < jnp.where(is_scarce, 0.1, 0.75)
-    squeezes = is_early & (spread == 0) & ((fees > 0).sum() > 1)
-    squeezes &= fees.sum() > 0.5 * chain.accepted_wages.sum()
-    squeezes &= ~is_left.any() | (progress > 0.15)
-    return Easing(
-        floor=jnp.where((spread == 0) & (is_strained | squeezes), floor, NEVER),
-        step=knob(layout, "step") * unit,
-        spread=spread,
-        squeezes=squeezes,
+def fitted(tactic: Tactic, plan: Survey) -> Tactic:
+    """Long routes need longer strings and more heat, and so does a choice among the left over."""
+    length = jnp.clip(plan.route_size / SHORT_ROUTE, 1, 4) ** 0.3
+    choice = 1 + BACKUP_HEAT * plan.backup_share * plan.is_scarce
+    return tactic._replace(
+        string_length=tactic.string_length * length, heat=tactic.heat * length * choice
     )
+
+
+def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progress: Array) -> Easing:
+    """For the step that begins at `progress`, from 0 to 1. It goes by the best plan."""
+    is_left, fees = left_out(layout, chain.best), fees_due(layout, chain.best)
+    floor = FLOOR * plan.unit_cost
+    spread = jnp.maximum(1 - progress / SPREADING, 0)
+    spread *= _may_hire(layout, is_left.any(), fees.sum(), plan.unit_cost)
+
+    squeezes = (progress < SQUEEZING) & (spread == 0) & (~is_left.any() | (progress > PATIENCE))
+    squeezes &= ((fees > 0).sum() > 1) & (fees.sum() > 0.5 * chain.accepted_wages.sum())
+
+    # A fleet that only just does is searched best by way of plans that leave a request out.
+    is_tight = (is_left & (layout.facts[Fact.BACKUP_COST] > floor)).any()
+    is_tight |= (last.floor < NEVER) & ~last.squeezes
+    is_tight &= (spread == 0) & (progress < jnp.where(plan.is_scarce, MANY_LEFT, FEW_LEFT))
+    floor = jnp.where(is_tight | squeezes, floor, NEVER)
+    return Easing(floor, STEP * plan.unit_cost, spread, squeezes)
+
+
+def _may_hire(layout: Layout, has_left: Array, paid: Array, unit_cost: Array) -> Array:
+    """Whether a fixed cost may be keeping out a courier who would pay."""
+    mask, fees = layout.instance.courier_mask, layout.instance.fixed_cost
+    least, most = jnp.where(mask, fees, NEVER).min(), jnp.where(mask, fees, 0).max()
+    has_spare = paid + least / 2 < jnp.where(mask, fees, 0).sum()
+    return (most > unit_cost) & ((least < 0.9 * most) | (has_left & has_spare))

@@ -31,7 +31,7 @@ class Way(NamedTuple):
         return Way._make(mine + factor * theirs for mine, theirs in zip(self, other, strict=True))
 
 
-class Rider(NamedTuple):
+class LegRates(NamedTuple):
     """What prices a leg. The values may be vectors."""
 
     pace: Array
@@ -50,13 +50,13 @@ class Rider(NamedTuple):
         return Way(length * share, distance * share, (money + look_up("leg_costs")) * share)
 
 
-class Courier(NamedTuple):
+class Driver(NamedTuple):
     layout: Layout
     origin: Array
     number: Array
 
     @classmethod
-    def at(cls, layout: Layout, origin: Array) -> Courier:
+    def at(cls, layout: Layout, origin: Array) -> Driver:
         return cls(layout, origin, read(layout.node, origin) - 2 * layout.instance.num_requests)
 
     def fact(self, row: int) -> Array:
@@ -66,9 +66,9 @@ class Courier(NamedTuple):
         return read(self.layout.fleet.couriers, self.number, column)
 
     @property
-    def rider(self) -> Rider:
+    def rider(self) -> LegRates:
         terms = self.term(Contract.PAY_PER_DISTANCE), self.term(Contract.PROFILE)
-        return Rider(self.fact(Fact.PACE), self.fact(Fact.PAY), *terms)
+        return LegRates(self.fact(Fact.PACE), self.fact(Fact.PAY), *terms)
 
 
 def place_of(layout: Layout, slot: Array) -> Place:
@@ -100,7 +100,7 @@ def _first_fit(windows: Array, index: tuple, ready: Array, minutes: Array) -> Ar
     return best
 
 
-class Job(NamedTuple):
+class Errand(NamedTuple):
     """The work at a stop, for a courier who comes from a given one."""
 
     layout: Layout
@@ -109,7 +109,7 @@ class Job(NamedTuple):
     in_window: Array
 
     @classmethod
-    def at(cls, layout: Layout, slot: Array, before: Array | None) -> Job:
+    def at(cls, layout: Layout, slot: Array, before: Array | None) -> Errand:
         """Without `before` there is no set-up."""
         duty, service = partial(read, layout.fleet.stops), read(layout.facts, Fact.SERVICE, slot)
         if before is None:
@@ -155,7 +155,7 @@ class Trip(NamedTuple):
 
 
 def drive(
-    courier: Courier,
+    courier: Driver,
     successor_of: Callable[[Array], Array],
     preload: Load,
     departures: Array,
@@ -180,7 +180,7 @@ def drive(
         way = rider.way(layout, place_of(layout, trip.slot), place_of(layout, stop), share)
         notes = note(trip, stop, way, notes)
 
-        job, ride = Job.at(layout, stop, trip.slot), rider.pace * way.length
+        job, ride = Errand.at(layout, stop, trip.slot), rider.pace * way.length
         load = added(trip.load, load_at(layout.fleet.change, stop))
         due = jnp.where(is_real | (is_end & works), courier.term(Contract.BREAKS), 0)
         breaks, arrival, rested = _take_breaks(courier, trip, job, ride, load, due, is_end)
@@ -228,7 +228,7 @@ def drive(
     return trip, jnp.where(works, jnp.where(is_feasible, wages, NEVER), 0), departures, notes
 
 
-def leeway(courier: Courier, trip: Trip) -> tuple[Array, Array, Array, Array]:
+def leeway(courier: Driver, trip: Trip) -> tuple[Array, Array, Array, Array]:
     """What a whole route leaves of the limits on requests, stops, riding and distance."""
     return (
         courier.term(Contract.MAX_REQUESTS) - trip.requests,
@@ -239,7 +239,7 @@ def leeway(courier: Courier, trip: Trip) -> tuple[Array, Array, Array, Array]:
 
 
 def _take_breaks(
-    courier: Courier, trip: Trip, job: Job, ride: Array, after: Load, due: Array, is_end: Array
+    courier: Driver, trip: Trip, job: Errand, ride: Array, after: Load, due: Array, is_end: Array
 ) -> tuple[Array, Array, Array]:
     """Those of one leg. How many are then taken, the arrival, and the minutes of rest."""
     layout, fleet = courier.layout, courier.layout.fleet

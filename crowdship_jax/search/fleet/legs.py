@@ -13,8 +13,8 @@ from crowdship_jax.routing.fusion import settled
 from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.fleet.driving import (
-    Courier,
-    Job,
+    Driver,
+    Errand,
     Load,
     Trip,
     Way,
@@ -57,7 +57,7 @@ def blank_rows(layout: Layout) -> FleetRows:
 
 
 def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
-    courier, fleet, successor = Courier.at(layout, origin), layout.fleet, table.successor
+    courier, fleet, successor = Driver.at(layout, origin), layout.fleet, table.successor
     rider, capacity = courier.rider, load_at(fleet.capacity, courier.number)
     dimensions, preload = len(capacity), _preload(layout, successor, origin)
     is_idle = read(successor, origin) >= layout.first_destination
@@ -71,7 +71,11 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         least = list(map(sooner, least, room))
         column = [trip.clock, room[0], aboard, way.length, position, origin, rider.pace, rider.pay]
         fee = opening_of(layout, trip.slot, following, trip.clock, way.length, opening)
-        column += [jnp.where(aboard > 0, fee, opening), fact(Fact.REACH, following), *place_of(layout, following)]
+        column += [
+            jnp.where(aboard > 0, fee, opening),
+            fact(Fact.REACH, following),
+            *place_of(layout, following),
+        ]
         spans = write_column(spans, [*way[1:], *rider[2:], *rates], trip.slot)
         spans = write_column(spans, [*room, *least], trip.slot, Span.ROOM)
         is_pair = fact(Fact.PARTNER, following) != following
@@ -96,8 +100,8 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     def backward(carry: tuple) -> tuple:
         following, room, finish_by, rest, least, ahead, spans = carry
         slot = read(predecessor, following)
-        job, ride = Job.at(layout, following, slot), rider.pace * read(legs, Leg.LENGTH, slot)
-        deadline = Job.at(layout, following, None).last_arrival(finish_by)
+        job, ride = Errand.at(layout, following, slot), rider.pace * read(legs, Leg.LENGTH, slot)
+        deadline = Errand.at(layout, following, None).last_arrival(finish_by)
         rest += job.minutes
         ahead = write_column(ahead, [deadline, room, deadline, rest, shift_end], slot)
         own = [read(spans, Span.ROOM + dimension, slot) for dimension in range(dimensions)]

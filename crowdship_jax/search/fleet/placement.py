@@ -18,10 +18,10 @@ from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search import rules
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.fleet.driving import (
-    Courier,
-    Job,
+    Driver,
+    Errand,
+    LegRates,
     Load,
-    Rider,
     Way,
     added,
     drive,
@@ -65,7 +65,7 @@ class FleetInsertion:
         leg = partial(read_block, table.legs, block=block)
         span = partial(read_block, table.fleet.legs, block=block)
         deadline, pace = read_block(table.ahead, Ahead.DEADLINE, block), leg(Leg.PACE)
-        rider = Rider(pace, leg(Leg.PAY), span(Span.PAY_PER_DISTANCE), span(Span.PROFILE))
+        rider = LegRates(pace, leg(Leg.PAY), span(Span.PAY_PER_DISTANCE), span(Span.PROFILE))
         here = layout.place(partial(read_block, layout.facts, block=block))
         there = layout.place(leg, Leg.PLACE)
         approach = rider.way(layout, here, first.place, self.has_pickup + ~self.is_pair)
@@ -101,14 +101,14 @@ class FleetInsertion:
     def follow(self, anchor: Array, is_seen: Array, best: Placement) -> Placement:
         """Try every place for the delivery, with the pickup right after `anchor`."""
         layout, table, pickup, delivery = self.layout, self.table, self.pickup, self.delivery
-        courier = Courier.at(layout, origin_of(table, anchor))
+        courier = Driver.at(layout, origin_of(table, anchor))
         rider, service_pay = courier.rider, courier.term(Contract.SERVICE_PAY)
 
         def route(row: int, slot: Array = anchor) -> Array:
             return read(table.fleet.legs, row, slot)
 
         approach = rider.way(layout, place_of(layout, anchor), self.first.place, self.has_pickup)
-        loading, free = Job.at(layout, pickup, anchor), read(table.legs, Leg.DEPARTURE, anchor)
+        loading, free = Errand.at(layout, pickup, anchor), read(table.legs, Leg.DEPARTURE, anchor)
         picked = loading.begin(free + rider.pace * approach.length) + loading.minutes
         loaded = jnp.where(self.is_pair, picked, courier.fact(Fact.EARLIEST))
         done_by = loaded + read(layout.fleet.stops, delivery, Duty.MAX_RIDE)
@@ -142,12 +142,15 @@ class FleetInsertion:
             )
             detour, work = (
                 detour.plus(Way(*old), -1),
-                work - Job.at(layout, following, slot).minutes,
+                work - Errand.at(layout, following, slot).minutes,
             )
 
             to_delivery = rider.way(layout, here, self.last.place)
             onward = rider.way(layout, self.last.place, there, reach)
-            unloading, resuming = Job.at(layout, delivery, at), Job.at(layout, following, delivery)
+            unloading, resuming = (
+                Errand.at(layout, delivery, at),
+                Errand.at(layout, following, delivery),
+            )
             delivered = unloading.begin(clock + rider.pace * to_delivery.length) + unloading.minutes
             resumed = resuming.begin(delivered + rider.pace * onward.length) + resuming.minutes
             whole = detour.plus(to_delivery).plus(onward)
@@ -172,7 +175,7 @@ class FleetInsertion:
             )
 
             is_real = read(layout.fleet.stops, following, Duty.IS_REAL)
-            way, job = rider.way(layout, here, there, is_real), Job.at(layout, following, at)
+            way, job = rider.way(layout, here, there, is_real), Errand.at(layout, following, at)
             clock = job.begin(clock + rider.pace * way.length) + job.minutes
             detour, work = detour.plus(way), work + job.minutes
             goes_on = self.is_pair & (following < layout.first_destination)
@@ -191,7 +194,7 @@ class FleetInsertion:
         return loop(lambda c: c[0], ride_on, carry)[-1]
 
     def _driven(
-        self, courier: Courier, anchor: Array, at: Array, lumps: Array, best: Placement
+        self, courier: Driver, anchor: Array, at: Array, lumps: Array, best: Placement
     ) -> tuple[Array, Placement]:
         """The exact cost with the pickup after `anchor` and the delivery after `at`."""
         table, pickup, delivery = self.table, self.pickup, self.delivery
