@@ -20,6 +20,7 @@ ON_ONE_CORE = {
     "gaps": "quality:gaps",
     "policies": "quality:policies",
     "rounds": "scale:rounds",
+    "rules": "rules:run",
     "largest-day": "scale:largest_day",
 }
 BENCHMARKS = ON_ONE_CORE | {

@@ -19,11 +19,28 @@ import orbax.checkpoint as ocp
 
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.learning.history import History
+from crowdship_jax.model.fields import NEVER
 from crowdship_jax.runtime.devices import is_lost_host
 
 VERSION = 2
-NAMES_IN_VERSION_1 = {
-    "state-episodes-state-progress-chain-rng": "state-episodes-state-progress-chain-luck"
+_SEARCH = "state-episodes-state-"
+# For the arrays of a search episode that version 1 lacks: the stored one to take, or the value with
+# which the episode goes on as it began.
+FROM_VERSION_1: dict[str, str | float] = {
+    f"{_SEARCH}progress-chain-rng": f"{_SEARCH}progress-chain-luck",
+    f"{_SEARCH}progress-chain-wage_excess": f"{_SEARCH}progress-chain-excess",
+    f"{_SEARCH}progress-easing-floor": NEVER,
+    f"{_SEARCH}layout-trip": NEVER,
+    **{
+        f"{_SEARCH}{part}-{name}": 0
+        for part, names in {
+            "layout": "crowd has_crowded_pickups seat_cost nudge",
+            "progress-chain": "backup_excess fee_excess absences table-visits table-is_ample",
+            "progress-plan": "route_size backup_share is_scarce",
+            "progress-easing": "step spread squeezes",
+        }.items()
+        for name in names.split()
+    },
 }
 BY_LANE = ("state-episodes", "state-memory", "state-tally")
 
@@ -87,8 +104,8 @@ def load_checkpoint(path: Path, template: Any) -> tuple[Any, History]:
         has_best = record["best_cost"] is not None
         best = template.learner.params if has_best else None
         same_lanes = record["lanes"] == _lanes(template)
-        names = NAMES_IN_VERSION_1 if record["version"] == 1 else {}
-        restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes, names)
+        sources = FROM_VERSION_1 if record["version"] == 1 else {}
+        restored = _restore(path.resolve(), {"state": template, "best": best}, same_lanes, sources)
         if record.get("checksum") not in (None, _checksum(restored["state"])):
             raise ValueError("its checksum does not match")
         history = History(tuple(record["rows"]))
@@ -110,9 +127,9 @@ def _lanes(state: Any) -> int:
     return len(state.episodes.running) if hasattr(state, "episodes") else 0
 
 
-def _restore(path: Path, template: Any, same_lanes: bool, stored_names: dict[str, str]) -> Any:
+def _restore(path: Path, template: Any, same_lanes: bool, sources: dict[str, str | float]) -> Any:
     wanted = {
-        stored_names.get(name, name): ocp.ArrayRestoreArgs(
+        sources.get(name, name): ocp.ArrayRestoreArgs(
             sharding=array.sharding,
             global_shape=array.shape,
             dtype=array.dtype,
@@ -120,6 +137,7 @@ def _restore(path: Path, template: Any, same_lanes: bool, stored_names: dict[str
             strict=same_lanes or not name.startswith(BY_LANE),
         )
         for name, array in _named_arrays(template).items()
+        if isinstance(sources.get(name, name), str)
     }
     with _checkpointer(ocp.PyTreeCheckpointHandler()) as checkpointer:
         arrays = checkpointer.restore(
@@ -127,7 +145,13 @@ def _restore(path: Path, template: Any, same_lanes: bool, stored_names: dict[str
         )
 
     def fill(place: Any, leaf: Any) -> Any:
-        array = arrays[stored_names.get(_name(place), _name(place))] if leaf.size else leaf
+        source = sources.get(_name(place), _name(place))
+        if not isinstance(source, str):
+            filled = np.full(leaf.shape, source, leaf.dtype)
+            return jax.make_array_from_callback(leaf.shape, leaf.sharding, filled.__getitem__)
+        array = arrays[source] if leaf.size else leaf
+        if _name(place) in sources:
+            array = array.copy()  # the step donates each array, so no two may share a buffer
         return jax.random.wrap_key_data(array) if leaf.size and _is_key(leaf) else array
 
     return jax.tree.map_with_path(fill, template)

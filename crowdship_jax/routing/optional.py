@@ -26,7 +26,7 @@ ARRAYS = {
     "late_cost": RuleArray("target", "stop", 0.0, False),
     "skills": RuleArray("skills", "", False, False),  # only a mark: they are in `may_carry`
     "travel_factor": RuleArray("travel_factor", "", False, False),  # and these in `pace`
-    "crowds": RuleArray("", "", False, False),  # a mark: the search is to look for them
+    "shared_places": RuleArray("", "", False, False),  # a mark: some stops share a place
     "no_pickup": RuleArray("one_stop", "request", False),
     "no_delivery": RuleArray("one_stop", "request", False),
     "amounts": RuleArray("amounts", "request amount", 0.0),

@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.optional import has_fleet_rules
-from crowdship_jax.search.crowds import find_crowds, may_be_crowded, sweep_order
+from crowdship_jax.search.crowds import find_crowds, shares_places, sweep_order
 from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
 from crowdship_jax.search.kernel import BLOCK
 from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
@@ -23,7 +23,8 @@ from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule
 NEARBY_BLOCKS = 32
 LEVELS = 2**16  # of a coordinate in a sorting key
 TIME_WEIGHT = 0.25  # minutes of travel that one minute of time apart counts as
-NUDGE = 1e-4  # in the pay for a mean trip: the price of a ride to another place, to break ties
+SHARED_RIDE = 0.1  # of a mean trip: about the least that a request adds to a full route
+NUDGE = 1e-4  # in the pay for a mean trip: the price of a ride to another place
 
 Place = list[Array]  # coordinates; with a matrix, its row
 
@@ -78,8 +79,8 @@ class Layout:
         return self.facts.shape[1] - 1
 
     @property
-    def may_be_crowded(self) -> bool:
-        return may_be_crowded(self.instance)
+    def shares_places(self) -> bool:
+        return shares_places(self.instance)
 
     @property
     def axes(self) -> int:
@@ -87,6 +88,10 @@ class Layout:
 
     def place(self, row: Callable[[int], Array], first: int = Fact.PLACE) -> Place:
         return [row(first + axis) for axis in range(self.axes)]
+
+    def nudged(self, cost: Any, length: Array) -> Any:
+        """So that of two plans of equal cost, the one with fewer visits to a place wins."""
+        return cost + jnp.where(length > 0, self.nudge, 0) if self.shares_places else cost
 
     def look_up(self, key: str, profile: Any, source: Place, target: Place) -> Array:
         """In one of the tables among the rules."""
@@ -136,7 +141,7 @@ def lay_out(instance: Instance) -> Layout:
     )
     trips = jnp.where(no_pickup | no_delivery, outward, direct)
     trip = _mean(jnp.where(trips < LIMITLESS, trips, 0), instance.request_mask)
-    seats = _seats(instance, jnp.where(crowd.reshape(2, -1).any(0), 0.1, 0.7) * trip)
+    seats = _seats(instance, SHARED_RIDE * trip)
     sector = sweep_order(instance, crowd, ground, _mean(seats, instance.courier_mask))
     first = jnp.argsort(jnp.where(instance.request_mask, 64 * sector - difficulty, jnp.inf))
     is_crowded = jnp.pad(crowd, (0, couriers + filler))[order] > 0
@@ -184,9 +189,9 @@ def _difficulty(instance: Instance, direct: Array) -> Array:
 
 
 def _seats(instance: Instance, riding: Array) -> Array:
-    """[courier] about how many requests each can take, if each adds `riding` [request] minutes."""
+    """[courier] about the most requests that each can take, if each adds `riding` minutes."""
     mask = instance.request_mask
-    minutes = _mean(riding + instance.service.reshape(2, -1).sum(0), mask)
+    minutes = riding + _mean(instance.service.reshape(2, -1).sum(0), mask)
     last = jnp.where(mask, instance.latest[len(mask) :], -NEVER).max()
     by_time = (jnp.minimum(instance.end, last) - instance.start) / (minutes + 1e-6)
     by_load = instance.capacity / (_mean(instance.weight, mask) + 1e-6)

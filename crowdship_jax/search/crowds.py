@@ -17,15 +17,15 @@ from crowdship_jax.search.rules import is_on_board
 CROWD, CROWD_MINUTES = 32, 90.0  # so many stops at one place, within about so long
 
 
-def may_be_crowded(instance: Instance) -> bool:
-    """If not, all that deals with crowds is compiled away."""
-    return "crowds" in instance.rules
+def shares_places(instance: Instance) -> bool:
+    """If no two stops do, all that deals with visits and crowds is compiled away."""
+    return "shared_places" in instance.rules
 
 
 def find_crowds(instance: Instance, times: Array) -> Array:
     """[stop] a number for the place of each stop in a crowd, else 0. A request has one at most."""
     count = instance.num_requests
-    if not may_be_crowded(instance):
+    if not shares_places(instance):
         return jnp.zeros(2 * count, np.float32)
     place = jnp.zeros(2 * count, np.uint32)
     for axis in instance.points[: 2 * count].T:

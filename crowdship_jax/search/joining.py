@@ -31,7 +31,7 @@ def joining_placement(
     layout: Layout, table: LegTable, pickup: Array, scope: Scope, rng: Array
 ) -> Placement:
     """By the basic rules. It assumes that no later waiting absorbs the pickup's minutes."""
-    if not layout.may_be_crowded:
+    if not layout.shares_places:
         return Placement(jnp.float32(0), jnp.int32(-1), jnp.int32(-1), jnp.float32(0))
     delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
     crowd, weight = read(layout.crowd, pickup), read(layout.facts, Fact.LOAD, pickup)

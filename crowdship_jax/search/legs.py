@@ -40,7 +40,7 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     """Recompute one route from its successors."""
     renew = fleet_legs.refresh if layout.fleet else _refresh_basic
     table = renew(layout, table, origin)
-    return _note_visits(layout, table, origin) if layout.may_be_crowded else table
+    return _note_visits(layout, table, origin) if layout.shares_places else table
 
 
 def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
@@ -68,7 +68,7 @@ def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         busy = busy + pace * length + there(Fact.SERVICE)
         margin = sooner(margin, sooner(there(Fact.LATEST) - clock, room))
         margin = jnp.where(rules.may_visit(layout.rules, origin, following), margin, -1)
-        late += jnp.where(length > 0, layout.nudge, 0)
+        late = layout.nudged(late, length)
         if rules.has_targets(layout.rules):
             late += rules.late_cost(layout.rules, following, clock)
         return following, clock, room, aboard, busy, position + 1, margin, late, legs, predecessor

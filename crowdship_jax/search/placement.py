@@ -78,7 +78,7 @@ def _basic_insertion(
         approach = layout.distance(here, first.place)
         clock = first.leave(read(table.legs, Leg.DEPARTURE, anchor) + pace * approach)
         fixed = pay * service + scope.opening_share * read(table.legs, Leg.OPENING, anchor)
-        fixed += jnp.where(approach > 0, layout.nudge, 0)
+        fixed = layout.nudged(fixed, approach)
         if scope.spread is not None:
             fixed += scope.spread * read(layout.seat_cost, origin_of(table, anchor))
         # With `skips_visits`, the parcel does not ride along from a visit to its place.
@@ -94,7 +94,7 @@ def _basic_insertion(
             delivered = last.leave(clock + pace * to_delivery)
             deadline = read(table.ahead, Ahead.DEADLINE, slot)
             cost = pay * pace * (detour + to_delivery + onward) + fixed
-            cost += jnp.where(to_delivery > 0, layout.nudge, 0)
+            cost = layout.nudged(cost, to_delivery)
             fits = (delivered <= last.latest) & (delivered + pace * onward <= deadline)
             if has_targets:
                 cost += late + late_cost(delivery, delivered)
@@ -111,7 +111,7 @@ def _basic_insertion(
             following, arrival = read(table.successor, slot), clock + pace * length
             goes_on = arrival <= sooner(deadline, last.latest)
             goes_on &= read(table.ahead, Ahead.ROOM, slot) >= weight
-            if layout.may_be_crowded:  # and no later place beats one without a detour
+            if layout.shares_places:  # and no later place beats one without a detour
                 goes_on &= (length > shortest) & ((to_delivery > 0) | ~fits)
             clock = stop_at(layout, following).leave(arrival)
             if has_targets:
@@ -139,7 +139,7 @@ def cheapest_placement(
         insertion = FleetInsertion(layout, table, pickup, scope)
         bounds, follow = insertion.bounds, insertion.follow
     else:
-        if layout.may_be_crowded:
+        if layout.shares_places:
             is_joined = (visit >= 0) & rules.may_visit(
                 layout.rules, origin_of(table, visit), pickup
             )

@@ -143,7 +143,7 @@ def _insert(
 def _link(layout: Layout, tariff: Tariff, pickup: Array, place: Placement, draft: Draft) -> Draft:
     table, delivery = draft.table, partner_of(layout, pickup)
     origin = origin_of(table, place.pickup_after)
-    is_basic = layout.may_be_crowded and not (layout.rules or layout.fleet)
+    is_basic = layout.shares_places and not (layout.rules or layout.fleet)
     may_patch = _is_patchable(layout, table, pickup, place) if is_basic else jnp.bool_(False)
     origin, may_patch = settled((origin, may_patch))
 

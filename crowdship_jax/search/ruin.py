@@ -153,7 +153,7 @@ def _nearest(
         for index in range(len(spared)):
             allowed &= leg(Leg.ORIGIN) != spared[index]
         allowed |= (successor == UNSERVED) & (unserved > 0)
-        if layout.may_be_crowded:
+        if layout.shares_places:
             allowed &= read_block(layout.crowd[None], 0, block) == 0
         key = keyed(apart, allowed & (fact(Fact.PARTNER) >= 0)).min()
         return jnp.minimum(key, best[0]), jnp.where(

@@ -81,7 +81,7 @@ def opening_of(
     layout: Layout, slot: Array, following: Array, arrival: Array, length: Array, fee: Array
 ) -> Array:
     """A leg between two pickups of one visit is barred: the legs to and from it stand for all."""
-    if not layout.may_be_crowded:
+    if not layout.shares_places:
         return fee
     are_pickups = read(layout.facts, Fact.IS_PICKUP, slot) * read(
         layout.facts, Fact.IS_PICKUP, following

@@ -14,8 +14,6 @@ from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.rules import may_carry
 from crowdship_jax.routing.optional import ARRAYS, usual_widths
 
-SHARED = 8  # with so many stops at one place, the search looks for crowds
-
 Pad = Callable[[np.ndarray, str, Any], np.ndarray]  # values, their owner, and the filler
 
 
@@ -23,7 +21,7 @@ def rule_arrays(
     problem: Problem, zero: float, pad: Pad, has_places: bool = False
 ) -> dict[str, Any]:
     """Only those in use, and no wider than they must be."""
-    arrays: dict[str, Any] = {"crowds": np.array(True)} if _has_crowd(problem) else {}
+    arrays: dict[str, Any] = {"shared_places": np.array(True)} if _shares_places(problem) else {}
     if not (problem.features or has_places):
         return arrays
     for field in OPTIONAL:
@@ -50,7 +48,7 @@ def shape_of_rules(problem: Problem) -> tuple:
     """Equal for problems whose arrays `with_every_rule` gives one structure."""
     features = problem.features
     if not needs_fleet_path(problem):
-        return *sorted(features), _has_crowd(problem)
+        return *sorted(features), _shares_places(problem)
     breaks = problem.values("breaks")
     windows = [*problem.values("windows"), *(pause.windows for some in breaks for pause in some)]
     widths = {
@@ -67,12 +65,11 @@ def needs_fleet_path(problem: Problem) -> bool:
     return any(array.is_fleet and array.rule in problem.features for array in ARRAYS.values())
 
 
-def _has_crowd(problem: Problem) -> bool:
+def _shares_places(problem: Problem) -> bool:
     places = problem.places[: 2 * problem.num_requests]
     if places.ndim > 1:
         places = places[:, 0] + np.pi * places[:, 1]
-    places = np.sort(places)
-    return bool((places[SHARED - 1 :] == places[: max(len(places) - SHARED + 1, 0)]).any())
+    return bool((np.diff(np.sort(places)) == 0).any())
 
 
 def _bag_places(problem: Problem, _: float) -> dict[str, np.ndarray]:

@@ -14,16 +14,16 @@ from crowdship_jax.solving.lanes import Lanes
 from crowdship_jax.solving.methods import METHODS
 from crowdship_jax.solving.runs import lane_arguments
 from crowdship_jax.solving.sizes import Size
-from tests.helpers import random_problem
+from tests.helpers import ALL_RULES, random_problem
 
 PROBLEM = random_problem(0, 12, 4, "euclidean")
 SIZES = {"search": Size(64, 32, 0), "paper": Size(50, 22, 32)}
 
 
-def traced(name, lanes):
+def traced(name, lanes, problem=PROBLEM):
     """The two steps in the form that accelerators get, and their arguments."""
     loaded, size = METHODS[name].load(None, 1), SIZES[name]
-    runs = [waves.Attempt(0, PROBLEM, (), chain) for chain in range(lanes.count)]
+    runs = [waves.Attempt(0, problem, (), chain) for chain in range(lanes.count)]
     own = lane_arguments(runs, size, lanes, seed=0)[1]
     shared = loaded.params, stretch(50, 0, 1, 50, False)
     start, advance = program.jitted_steps(loaded.for_size(size), lanes)
@@ -32,9 +32,10 @@ def traced(name, lanes):
         return start, advance.trace(shared, program.shapes_of(start.out_info)), shared, own
 
 
-@pytest.mark.parametrize("name", SIZES)
-def test_the_sharded_batch_solver_lowers_with_no_host_transfer(name):
-    steps = traced(name, Lanes(tuple(jax.devices()), each=2))[:2]
+@pytest.mark.parametrize(("name", "rules"), [("search", ()), ("search", ALL_RULES), ("paper", ())])
+def test_the_sharded_batch_solver_lowers_with_no_host_transfer(name, rules):
+    problem = random_problem(0, 12, 4, "euclidean", rules)
+    steps = traced(name, Lanes(tuple(jax.devices()), each=2), problem)[:2]
     module = "".join(step.lower(lowering_platforms=("cuda", "tpu")).as_text() for step in steps)
     assert "stablehlo.while" in module
     for word in "callback", "infeed", "outfeed", "stablehlo.send", "stablehlo.recv", "xla_cpu":

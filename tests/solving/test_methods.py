@@ -8,9 +8,11 @@ from crowdship_jax.model.fields import OPTIONAL
 from crowdship_jax.plan import make_plan
 from crowdship_jax.solving import waves
 from crowdship_jax.solving.methods import METHODS, CompiledMethod
+from crowdship_jax.solving.padding import pad_problem
+from crowdship_jax.solving.rule_arrays import needs_fleet_path
 from crowdship_jax.solving.sizes import Size
 from crowdship_jax.solving.start_plans import carried_over
-from tests.helpers import brute_force, random_problem
+from tests.helpers import ALL_RULES, brute_force, random_problem
 
 pytestmark = pytest.mark.usefixtures("one_device")
 RULES = sorted({field.rule for field in OPTIONAL if field.rule})
@@ -52,11 +54,17 @@ def test_what_is_no_rule_needs_no_support(name):
     assert [plan.cost for plan in plans] == pytest.approx(list(map(brute_force, problems)))
 
 
+def structure_of(problem):
+    instance = pad_problem(problem, 8, 8, every_rule=needs_fleet_path(problem))[0]
+    return jax.tree.structure(instance), *(leaf.shape for leaf in jax.tree.leaves(instance))
+
+
 def test_a_wave_holds_instances_of_one_structure():
     problems = [random_problem(seed, 2, 2, "euclidean", rules=True) for seed in range(60)]
+    problems += [random_problem(seed, 4, 3, rules=ALL_RULES) for seed in range(120)]
     runs = [(waves.Attempt(0, problem, (), 0), Size(8, 8, 0)) for problem in problems]
     structures = [
-        {jax.tree.structure(cs.to_instance(run.problem, 8, 8)) for run in wave.runs}
+        {structure_of(run.problem) for run in wave.runs}
         for wave in waves.make_waves(runs, tuple(jax.devices()))
     ]
     assert set(map(len, structures)) == {1}

@@ -1,6 +1,7 @@
 """Budgets are in rounds, so that no result depends on the machine's speed."""
 
 import json
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -86,3 +87,43 @@ def test_the_padded_length_does_not_limit_a_route(method):
         {"requests": requests, "couriers": [{"id": "c", "origin": [0, 0]}, *idle]}
     )
     assert len(cs.solve(problem, method=method, rounds=100).routes[0]) == 20
+
+
+def test_a_fixed_cost_that_more_requests_repay_than_a_round_can_move():
+    requests = [request(f"r{n}", [1, 0], 6) for n in range(60)]
+    plan = cs.solve(one_courier(requests, fixed_cost=240), rounds=3000)
+    assert plan.cost == pytest.approx(240 + 0.17 * (6 + 120))
+
+
+def test_many_short_jobs_take_the_place_of_a_long_one():
+    requests = [*(request(f"r{n}", [0, 0], 5) for n in range(60)), request("long", [20, 0], 230)]
+    plan = cs.solve(one_courier(requests, end=122), rounds=5000)
+    assert plan.cost == pytest.approx(230 + 0.17 * 120, abs=0.35)
+    assert [left.request for left in plan.backup] == ["long"]
+
+
+def test_one_van_takes_the_place_of_many_bikes():
+    bikes = [{"id": f"b{n}", "origin": [0, 0], "capacity": 1} for n in range(14)]
+    van = {"id": "van", "origin": [0, 0], "fixed_cost": 40}
+    requests = [request(f"r{n}", [4, n / 10], 100, latest=70) | {"weight": 1} for n in range(14)]
+    plan = cs.solve(cs.from_dict({"requests": requests, "couriers": [*bikes, van]}), rounds=5000)
+    assert plan.cost == pytest.approx(40 + 0.17 * (6 * 5.3 + 28))
+
+
+def test_of_equal_plans_the_one_with_fewer_visits_to_a_shop_wins():
+    shops = [1, 2, 1, 3, 2, 1]
+    requests = [request(f"r{n}", [0, 0]) | {"pickup": {"at": [x, 0]}} for n, x in enumerate(shops)]
+    for seed in range(4):
+        [stops] = cs.solve(one_courier(requests), rounds=3000, seed=seed).routes
+        assert len(list(groupby(shops[stop] for stop in stops[: len(shops)]))) == 3
+
+
+def test_parcels_from_one_shop_are_served_by_district():
+    """Four districts of 15 on a line each: the best plan rides out and back along every line."""
+    ways = [1, 0], [0, 1], [-1, 0], [0, -1]
+    requests = [
+        request(f"r{n}", [(2 + n // 4 / 14) * axis for axis in ways[n % 4]]) | {"weight": 1}
+        for n in range(60)
+    ]
+    plan = cs.solve(one_courier(requests, destination=[0, 0], capacity=15), rounds=3000)
+    assert plan.cost == pytest.approx(0.17 * (4 * 6 * 6 + 120))

@@ -36,7 +36,7 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     masked: list[tuple[Array, Array | float]] = [
         (is_served, facts[Fact.IS_PICKUP]),
         (is_busy, 1),
-        (is_linked, table.wages - jnp.where(legs[Leg.LENGTH] > 0, layout.nudge, 0)),
+        (is_linked, table.wages - layout.nudged(0.0, legs[Leg.LENGTH])),
         (is_busy, facts[Fact.FIXED_COST]),
         (is_left, facts[Fact.BACKUP_COST]),
         (is_linked, ride),

@@ -201,7 +201,7 @@ def drive(
             clock=clock,
             load=load,
             travel=trip.travel.plus(way),
-            charges=trip.charges + charges + jnp.where(way.length > 0, layout.nudge, 0),
+            charges=layout.nudged(trip.charges + charges, way.length),
             waiting=trip.waiting + jnp.where(is_paid, begin - trip.clock - ride - rested, 0),
             requests=trip.requests + fact(Fact.IS_PICKUP, stop),
             stops=trip.stops + duty(Duty.IS_REAL),

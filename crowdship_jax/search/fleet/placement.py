@@ -119,7 +119,7 @@ class FleetInsertion:
         if self.scope.spread is not None:
             lumps += self.scope.spread * read(layout.seat_cost, courier.origin)
         fixed = lumps + courier.term(Contract.PAY_PER_REQUEST)
-        fixed += jnp.where(approach.length > 0, layout.nudge, 0)
+        fixed = layout.nudged(fixed, approach.length)
         fixed += jnp.where(self.is_pair, self._late_cost(pickup, picked), 0)
         is_intricate = route(Span.IS_INTRICATE) + read(
             layout.fleet.stops, pickup, Duty.IS_INTRICATE
@@ -156,7 +156,7 @@ class FleetInsertion:
             whole = detour.plus(to_delivery).plus(onward)
             cost = cost_of(whole, work + unloading.minutes + resuming.minutes)
             cost += self._late_cost(delivery, delivered)
-            cost += jnp.where(to_delivery.length > 0, layout.nudge, 0)
+            cost = layout.nudged(cost, to_delivery.length)
             better = (delivered <= done_by) & (resumed <= route(Span.FINISH_BY, slot))
             better &= rider.pace * whole.length <= route(Span.RIDING_LEFT)
             better &= whole.distance <= route(Span.DISTANCE_LEFT)
