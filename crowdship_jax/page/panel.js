@@ -94,7 +94,7 @@ class Panel {
     return el("button.row.backup", { onclick, "aria-current": isChosen },
       el("span.swatch", { colour: BACKUP }),
       el("span.text", {}, el("b", {}, request.request), ` · ${reasonWords(request.reason)}`),
-      el("span", {}, money(request.cost)),
+      el("span", {}, request.cost != null && money(request.cost)),
       el("small", {}, request.explanation),
       el("small", {}, listed(request.description, window, call)),
       request.late && el("small.late", {}, "The backup vehicle will be late too."));

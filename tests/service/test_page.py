@@ -237,10 +237,11 @@ def test_breaks_windows_and_descriptions_are_shown_as_text(page, tmp_path):
     job = {"id": 5, "location_index": 1, "description": MARKUP}
     data = {
         "vehicles": [{"id": 7, "start_index": 0, "description": CLOSING, "breaks": [lunch]}],
-        "jobs": [job | {"time_windows": [[60, 120], [7200, 9000]]}],
+        "jobs": [job | {"time_windows": [[60, 120], [7200, 9000]]}, job | {"id": 6}],
         "matrix": [[0, 600], [600, 0]],
     }
-    saved(page, make_plan(cs.from_dict(data), [[1]]), tmp_path / "plan.html")
+    saved(page, make_plan(cs.from_dict(data), [[2]]), tmp_path / "plan.html")
+    expect(page.locator("#figures dd").first).to_have_text("600.00")
     expect(page.locator(".row.courier")).to_contain_text(CLOSING)
     page.fill("#search", "onerror")
     page.locator(".row.courier").click()

@@ -2,7 +2,9 @@
 
 import json
 
+import openrouteservice
 import pytest
+from openrouteservice.optimization import Job, Vehicle
 
 from tests.roads.mock_osrm import seconds, serving
 from tests.service.running import Server, upload
@@ -38,6 +40,13 @@ def test_a_solve_and_the_page_ride_on_streets(served):
     lines = served.ok("POST", "/page/plan?rounds=9", upload({"day.json": json.dumps(problem)}))
     [view] = json.loads(lines.splitlines()[-1])["views"]
     assert view["ground"] == "earth" and len(view["routes"][0]["stops"][1]["line"]) > 2
+
+
+def test_vrooms_client_may_leave_out_the_matrix(served):
+    client = openrouteservice.Client(base_url=served.url, timeout=300, retry_timeout=300)
+    jobs, van = [Job(id=1, location=SHOP, amount=[1])], Vehicle(id=1, start=HOME, capacity=[1])
+    [route] = client.optimization(jobs=jobs, vehicles=[van], geometry=True)["routes"]
+    assert route["duration"] == round(seconds(HOME, SHOP)) and route["geometry"]
 
 
 def test_a_live_day_rides_on_streets_and_outlasts_their_server(served, town):

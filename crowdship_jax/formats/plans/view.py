@@ -39,8 +39,9 @@ def plan_view(plan: CheckedPlan, label: str) -> Entry:
         "is_log": bool(plan.log),
         "is_on_streets": viewed.streets is not None,
         "has_weights": bool(problem.weight.any()),
-        "cost": plan.cost,
-        "all_backup": float(bags.sum() + problem.backup_cost.sum()),
+        # With VROOM's input, backup costs only rank the tasks, and nobody pays them.
+        "cost": float(plan.route_costs.sum()) if viewed.vroom else plan.cost,
+        "all_backup": None if viewed.vroom else float(bags.sum() + problem.backup_cost.sum()),
         "requests": problem.num_requests,
         "couriers": problem.num_couriers,
         "routes": list(map(viewed.route, plan.itineraries)),
@@ -126,7 +127,7 @@ class _ViewedPlan:
         return _entry(
             request=leftover.request,
             description=self._description(nodes[-1]),
-            cost=leftover.cost,
+            cost=None if self.vroom else leftover.cost,
             reason=leftover.reason,
             explanation=leftover.explanation,
             late=bool(leftover.late),
