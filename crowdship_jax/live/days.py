@@ -48,7 +48,6 @@ def to_day(
     firsts = (times.min() for times in (placed, problem.start) if len(times))
     zero = float(np.floor(max(firsts, default=0) / 60) * 60)
     instance, _ = pad_problem(problem, requests, couriers, zero=zero)
-    instance.rules.pop("shared_places", None)  # so that all days have one structure
     return Day(
         instance=instance,
         placed=padded(np.where(placed == 0, 0, placed - zero), instance.num_requests, 0),

@@ -66,6 +66,11 @@ def has_fleet_rules(rules: Mapping[str, Any]) -> bool:
     return any(ARRAYS[key].is_fleet for key in rules if key in ARRAYS)
 
 
+def with_shared_places(rules: Mapping[str, Any]) -> dict[str, Any]:
+    """The mark is for whoever solves to add, so that problems without rules stay alike."""
+    return {**rules, "shared_places": np.array(True)}
+
+
 def widths_of(*rule_sets: Mapping[str, Any]) -> dict[str, int]:
     """The least that hold the arrays of all of them."""
     widths = {"side": 2, "amount": 0, "window": 1, "break": 0, "profile": 1}

@@ -12,7 +12,7 @@ from jax.typing import ArrayLike
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, unlink
-from crowdship_jax.routing.optional import ARRAYS
+from crowdship_jax.routing.optional import ARRAYS, with_shared_places
 from crowdship_jax.routing.routes import Routes, empty_routes
 from crowdship_jax.routing.solver import Stretch
 from crowdship_jax.runtime.jax_settings import shielded
@@ -49,6 +49,8 @@ def solve_instance(
         raise CrowdshipError(f"The method for instances must be one of {', '.join(names)}.")
     rules = {ARRAYS[key].rule if key in ARRAYS else key for key in instance.rules} - {""}
     chosen.check_rules(rules, "this instance")
+    if chosen.links_routes:  # whether any stops share a place is not known while tracing
+        instance = instance.replace(rules=with_shared_places(instance.rules))
     instance = jax.tree.map(jnp.asarray, instance)
     width = 0 if chosen.links_routes else max_stops or 2 * instance.num_requests
     size = Size(instance.num_requests, instance.num_couriers, width)

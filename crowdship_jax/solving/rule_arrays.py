@@ -21,9 +21,9 @@ def rule_arrays(
     problem: Problem, zero: float, pad: Pad, has_places: bool = False
 ) -> dict[str, Any]:
     """Only those in use, and no wider than they must be."""
-    arrays: dict[str, Any] = {"shared_places": np.array(True)} if _shares_places(problem) else {}
     if not (problem.features or has_places):
-        return arrays
+        return {}
+    arrays = {}
     for field in OPTIONAL:
         if field.rule in problem.features and field.padding is not None:
             values = problem.values(field.name)
@@ -48,7 +48,7 @@ def shape_of_rules(problem: Problem) -> tuple:
     """Equal for problems whose arrays `with_every_rule` gives one structure."""
     features = problem.features
     if not needs_fleet_path(problem):
-        return *sorted(features), _shares_places(problem)
+        return tuple(sorted(features))
     breaks = problem.values("breaks")
     windows = [*problem.values("windows"), *(pause.windows for some in breaks for pause in some)]
     widths = {
@@ -65,7 +65,7 @@ def needs_fleet_path(problem: Problem) -> bool:
     return any(array.is_fleet and array.rule in problem.features for array in ARRAYS.values())
 
 
-def _shares_places(problem: Problem) -> bool:
+def shares_places(problem: Problem) -> bool:
     places = problem.places[: 2 * problem.num_requests]
     if places.ndim > 1:
         places = places[:, 0] + np.pi * places[:, 1]

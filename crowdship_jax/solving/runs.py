@@ -26,13 +26,11 @@ from crowdship_jax.solving.methods import CompiledMethod
 from crowdship_jax.solving.padding import (
     HostRoutes,
     link_routes,
-    pad_problem,
     pad_routes,
     to_host_routes,
 )
 from crowdship_jax.solving.program import Program, program_for
 from crowdship_jax.solving.repair import drop_until_feasible
-from crowdship_jax.solving.rule_arrays import needs_fleet_path
 from crowdship_jax.solving.sizes import Size, route_capacity
 from crowdship_jax.solving.solvers import check_policy_fits
 from crowdship_jax.solving.waves import Attempt, InstanceKind, Wave
@@ -187,7 +185,7 @@ def lane_arguments(
 ) -> tuple[list[Instance], Any]:
     """Each run's instance, and the lanes' own arguments for `Program.start`."""
     padded = {
-        problem: pad_problem(problem, *size[:2], every_rule=needs_fleet_path(problem))[0]
+        problem: InstanceKind.of(problem, size).instance(problem)
         for problem in {run.problem for run in runs}
     }
     arguments = []

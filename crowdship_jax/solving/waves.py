@@ -9,9 +9,11 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.routing.instance import Instance
+from crowdship_jax.routing.optional import with_shared_places
 from crowdship_jax.solving.lanes import Lanes
-from crowdship_jax.solving.padding import HostRoutes
-from crowdship_jax.solving.rule_arrays import shape_of_rules
+from crowdship_jax.solving.padding import HostRoutes, pad_problem
+from crowdship_jax.solving.rule_arrays import needs_fleet_path, shape_of_rules, shares_places
 from crowdship_jax.solving.sizes import Size
 
 LANE_MEMORY = 2**30  # bytes on one accelerator for the runs made side by side
@@ -50,10 +52,18 @@ class InstanceKind(NamedTuple):
     size: Size
     metric: str
     rules: tuple
+    marks_shared_places: bool  # for the search; with fleet rules the mark is always there
 
     @classmethod
     def of(cls, problem: Problem, size: Size) -> InstanceKind:
-        return cls(size, problem.metric, shape_of_rules(problem))
+        marks = not size.max_stops and (needs_fleet_path(problem) or shares_places(problem))
+        return cls(size, problem.metric, shape_of_rules(problem), marks)
+
+    def instance(self, problem: Problem) -> Instance:
+        instance = pad_problem(problem, *self.size[:2], every_rule=needs_fleet_path(problem))[0]
+        if self.marks_shared_places:
+            return instance.replace(rules=with_shared_places(instance.rules))
+        return instance
 
 
 def make_waves(runs: Iterable[tuple[Attempt, Size]], devices: tuple[Any, ...]) -> list[Wave]:

@@ -8,8 +8,6 @@ from crowdship_jax.model.fields import OPTIONAL
 from crowdship_jax.plan import make_plan
 from crowdship_jax.solving import waves
 from crowdship_jax.solving.methods import METHODS, CompiledMethod
-from crowdship_jax.solving.padding import pad_problem
-from crowdship_jax.solving.rule_arrays import needs_fleet_path
 from crowdship_jax.solving.sizes import Size
 from crowdship_jax.solving.start_plans import carried_over
 from tests.helpers import ALL_RULES, brute_force, random_problem
@@ -55,7 +53,7 @@ def test_what_is_no_rule_needs_no_support(name):
 
 
 def structure_of(problem):
-    instance = pad_problem(problem, 8, 8, every_rule=needs_fleet_path(problem))[0]
+    instance = waves.InstanceKind.of(problem, Size(8, 8, 0)).instance(problem)
     return jax.tree.structure(instance), *(leaf.shape for leaf in jax.tree.leaves(instance))
 
 
@@ -69,6 +67,13 @@ def test_a_wave_holds_instances_of_one_structure():
     ]
     assert set(map(len, structures)) == {1}
     assert len(set.union(*structures)) > 2
+
+
+def test_instances_without_rules_have_one_structure():
+    """Users stack them with `jax.tree.map`, and beside generated ones."""
+    drawn = jax.eval_shape(cs.Generator(3, 2), jax.random.key(0))
+    for problem in day(), random_problem(0, 3, 2, "euclidean"):
+        assert jax.tree.structure(cs.to_instance(problem)) == jax.tree.structure(drawn)
 
 
 def day(**carriers):
