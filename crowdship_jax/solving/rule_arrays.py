@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.model.bags import bags_of
-from crowdship_jax.model.fields import NEVER, OPTIONAL, Windows
+from crowdship_jax.model.fields import FIELDS, NEVER, OPTIONAL, Windows
 from crowdship_jax.model.loads import loads_of
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.model.rules import may_carry
@@ -38,6 +38,8 @@ def rule_arrays(
         arrays |= _places(problem)
 
     def padded(key: str, values: np.ndarray) -> np.ndarray:
+        if key not in ARRAYS:  # a field that no method knows yet
+            return pad(values, FIELDS[key].owner, FIELDS[key].padding)
         owner = ARRAYS[key].axes.partition(" ")[0]
         return values if owner in ("", "profile") else pad(values, owner, ARRAYS[key].neutral)
 

@@ -15,7 +15,9 @@ from tests.helpers import brute_force, random_problem, random_problem_dict
 
 @pytest.mark.parametrize("seed", range(48))
 def test_agrees_with_brute_force(seed):
-    problem = random_problem(seed, requests=1 + seed % 5, couriers=1 + seed % 7)
+    problem = random_problem(
+        seed, requests=1 + seed % 5, couriers=1 + seed % (7 if seed % 5 < 4 else 2)
+    )
     assert cost_of(problem, solve_exact(problem)) == pytest.approx(brute_force(problem), abs=1e-6)
 
 

@@ -46,9 +46,12 @@ def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progres
     squeezes &= ((fees > 0).sum() > 1) & (fees.sum() > 0.5 * chain.accepted_wages.sum())
 
     # A fleet that only just does is searched best by way of plans that leave a request out.
-    is_tight = (is_left & (layout.facts[Fact.BACKUP_COST] > floor)).any()
+    left_costs = jnp.where(is_left, layout.facts[Fact.BACKUP_COST], 0)
+    is_tight = plan.is_scarce | (left_costs > floor).any()
     is_tight |= (last.floor < NEVER) & ~last.squeezes
     is_tight &= (spread == 0) & (progress < jnp.where(plan.is_scarce, MANY_LEFT, FEW_LEFT))
+    # One dear request must not keep out many cheap ones.
+    floor = jnp.where(plan.is_scarce, jnp.minimum(floor, left_costs.max()), floor)
     floor = jnp.where(is_tight | squeezes, floor, NEVER)
     return Easing(floor, STEP * plan.unit_cost, spread, squeezes)
 
