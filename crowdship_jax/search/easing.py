@@ -18,6 +18,8 @@ from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.kernel import read, sooner
 
+FAVOUR = 0.2  # of a fixed cost
+
 
 class Easing(NamedTuple):
     floor: Array  # [] the backup price of a request that was never absent; NEVER for true prices
@@ -49,6 +51,11 @@ class Tariff(NamedTuple):
         if self.easing is None:
             return 1.0
         return jnp.where(self.easing.squeezes, 0, 1 - self.easing.spread)
+
+    @property
+    def eager_fee_share(self) -> Array:
+        """While costs are spread, a dear courier is favoured: alone, a free one always wins."""
+        return jnp.float32(0) if self.easing is None else -FAVOUR * self.easing.spread
 
     def seat(self, layout: Layout, origin: Array) -> ArrayLike:
         """The rest of it, for each request."""

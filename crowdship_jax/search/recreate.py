@@ -116,7 +116,7 @@ def _insert(
         breadth=jnp.where(is_blind, 0, breadth),
         home=home,
         blink=jnp.asarray(tactic.blink),
-        opening_share=jnp.where(is_eager, jnp.float32(0), tariff.fee_share),
+        opening_share=jnp.where(is_eager, tariff.eager_fee_share, tariff.fee_share),
         spread=tariff.easing and tariff.easing.spread,
         purse=later(terms.purse - draft.fee_rise, 0),
     )

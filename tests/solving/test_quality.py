@@ -127,3 +127,11 @@ def test_parcels_from_one_shop_are_served_by_district():
     ]
     plan = cs.solve(one_courier(requests, destination=[0, 0], capacity=15), rounds=3000)
     assert plan.cost == pytest.approx(0.17 * (4 * 6 * 6 + 120))
+
+
+def test_a_van_is_tried_although_an_idle_bike_is_always_cheaper_to_send():
+    bikes = [{"id": f"b{n}", "origin": [0, 0], "capacity": 3} for n in range(16)]
+    van = {"id": "van", "origin": [0, 0], "fixed_cost": 12}
+    requests = [request(f"r{n}", [5, n / 20]) | {"weight": 1} for n in range(24)]
+    plan = cs.solve(cs.from_dict({"requests": requests, "couriers": [*bikes, van]}), rounds=5000)
+    assert plan.cost == pytest.approx(12 + 0.17 * (6 * 6.15 + 48))
