@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from crowdship_jax.routing.linked import LinkedRoutes, link
 from crowdship_jax.routing.routes import EMPTY
 from crowdship_jax.search.blocks import Fact, Layout, real_sources
-from crowdship_jax.search.kernel import as_one_kernel, count, read
+from crowdship_jax.search.kernel import BLOCK, as_one_kernel, count, read, read_block
 from crowdship_jax.search.legs import blank_table, refresh
 from crowdship_jax.search.tables import POOLED, UNSERVED, LegTable
 
@@ -47,25 +47,30 @@ class Chain(NamedTuple):
     absences: Array  # [slot] at a pickup: the rounds that failed to place it
 
 
-def left_out(layout: Layout, successor: Array) -> Array:
+def left_out(facts: Array, successor: Array) -> Array:
     """[slot] the pickups that a plan leaves to the backup vehicle."""
-    return (successor == UNSERVED) & (layout.facts[Fact.IS_PICKUP] > 0)
+    return (successor == UNSERVED) & (facts[Fact.IS_PICKUP] > 0)
 
 
-def fees_due(layout: Layout, successor: Array) -> Array:
+def fees_due(layout: Layout, facts: Array, successor: Array) -> Array:
     """[slot] the fixed costs that a plan pays."""
     is_busy = (successor >= 0) & (successor < layout.first_destination)
-    return jnp.where(is_busy, layout.facts[Fact.FIXED_COST], 0)
+    return jnp.where(is_busy, facts[Fact.FIXED_COST], 0)
 
 
 def lumps_over_best(layout: Layout, chain: Chain) -> tuple[Array, Array]:
     """The current plan's backup and fixed costs, less the best's. Equal terms cancel first."""
-    backups = [
-        jnp.where(left_out(layout, plan), layout.facts[Fact.BACKUP_COST], 0)
-        for plan in (chain.accepted, chain.best)
-    ]
-    fees = fees_due(layout, chain.accepted) - fees_due(layout, chain.best)
-    return (backups[0] - backups[1]).sum(), fees.sum()
+
+    # By blocks: XLA hands a long sum to a library, which a kernel cannot call.
+    def add(block: Array, sums: tuple) -> tuple:
+        facts = lax.dynamic_slice_in_dim(layout.facts, block * BLOCK, BLOCK, 1)
+        now, best = (read_block(plan[None], 0, block) for plan in (chain.accepted, chain.best))
+        change = left_out(facts, now).astype(jnp.float32) - left_out(facts, best)
+        fees = fees_due(layout, facts, now) - fees_due(layout, facts, best)
+        return sums[0] + change * facts[Fact.BACKUP_COST], sums[1] + fees
+
+    backups, fees = count(0, layout.num_blocks, add, (jnp.zeros(BLOCK, jnp.float32),) * 2)
+    return backups.sum(), fees.sum()
 
 
 @as_one_kernel

@@ -185,10 +185,13 @@ def test_linked_and_padded_routes_convert_both_ways():
 
 
 @pytest.mark.parametrize("kind", ["euclidean", "fleet rules"])
-def test_a_round_copies_no_table_of_legs(kind):
-    """Such a copy would make a round's time grow with the problem, and XLA adds them silently."""
-    _, layout, built, _ = searched(PROBLEMS[kind](0), 1)
-    program = run_burst.lower(layout, built, burst(1)).compile().as_text()
-    copy = r"f32\[{},{}\]\S* copy\(".format(*built.table.legs.shape)
+def test_the_largest_size_is_one_kernel_that_copies_no_table_of_legs(kind):
+    """XLA treats long arrays in other ways, of which some fail inside a kernel."""
+    instance = pad_problem(PROBLEMS[kind](0), 10_240, 2048, every_rule=kind != "euclidean")[0]
+    instance.rules["shared_places"] = np.array(True)
+    layout, progress = jax.eval_shape(begin, instance, None, jax.random.key(0))
+    program = run_burst.lower(layout, progress.chain, burst(1)).compile().as_text()
     assert 'xla_cpu_small_call="true"' in program.split("\nENTRY")[1]
+    # Such a copy would make a round's time grow with the problem, and XLA adds them silently.
+    copy = r"f32\[{},{}\]\S* copy\(".format(*progress.chain.table.legs.shape)
     assert len(re.findall(copy, program)) == 1  # of the argument, before the first round

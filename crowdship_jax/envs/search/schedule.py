@@ -37,7 +37,7 @@ def fitted(tactic: Tactic, plan: Survey) -> Tactic:
 
 def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progress: Array) -> Easing:
     """For the step that begins at `progress`, from 0 to 1. It goes by the best plan."""
-    is_left, fees = left_out(layout, chain.best), fees_due(layout, chain.best)
+    is_left, fees = left_out(layout.facts, chain.best), fees_due(layout, layout.facts, chain.best)
     floor = FLOOR * plan.unit_cost
     spread = jnp.maximum(1 - progress / SPREADING, 0)
     spread *= _may_hire(layout, is_left.any(), fees.sum(), plan.unit_cost)

@@ -120,22 +120,16 @@ class Errand(NamedTuple):
 
     def begin(self, arrival: Array) -> Array:
         """NEVER if that is too late."""
-        facts, fleet = self.layout.facts, self.layout.fleet
-        begin = later(arrival, read(facts, Fact.EARLIEST, self.slot))
-        fits = begin + self.in_window <= read(facts, Fact.LATEST, self.slot)
-        listed = _first_fit(fleet.windows, (self.slot,), arrival, self.in_window)
-        has_list = read(fleet.stops, self.slot, Duty.WINDOWS) > 0
-        return jnp.where(has_list, listed, jnp.where(fits, begin, NEVER))
+        return _first_fit(self.layout.fleet.windows, (self.slot,), arrival, self.in_window)
 
     def last_arrival(self, finish_by: Array) -> Array:
-        facts, fleet = self.layout.facts, self.layout.fleet
-        last, listed = finish_by - self.minutes, jnp.float32(-NEVER)
-        for number in range(fleet.windows.shape[1]):
-            begin = sooner(last, read(fleet.windows, self.slot, number, 1) - self.in_window)
-            is_open = begin >= read(fleet.windows, self.slot, number, 0)
-            listed = jnp.where(is_open & (begin > listed), begin, listed)
-        plain = sooner(last, read(facts, Fact.LATEST, self.slot) - self.in_window)
-        return jnp.where(read(fleet.stops, self.slot, Duty.WINDOWS) > 0, listed, plain)
+        windows, last = self.layout.fleet.windows, jnp.float32(-NEVER)
+        for number in range(windows.shape[1]):
+            closes = read(windows, self.slot, number, 1)
+            begin = sooner(finish_by - self.minutes, closes - self.in_window)
+            is_open = begin >= read(windows, self.slot, number, 0)
+            last = jnp.where(is_open & (begin > last), begin, last)
+        return last
 
 
 class Trip(NamedTuple):
@@ -183,8 +177,7 @@ def drive(
         job, ride = Errand.at(layout, stop, trip.slot), rider.pace * way.length
         load = added(trip.load, load_at(layout.fleet.change, stop))
         due = jnp.where(is_real | (is_end & works), courier.term(Contract.BREAKS), 0)
-        breaks, arrival, rested = _take_breaks(courier, trip, job, ride, load, due, is_end)
-        begin = job.begin(arrival)
+        breaks, begin, rested = _take_breaks(courier, trip, job, ride, load, due, is_end)
         clock = begin + job.minutes
         is_paid = is_real & (trip.stops + courier.term(Contract.HAS_BEGUN) > 0)
 
@@ -241,18 +234,19 @@ def leeway(courier: Driver, trip: Trip) -> tuple[Array, Array, Array, Array]:
 def _take_breaks(
     courier: Driver, trip: Trip, job: Errand, ride: Array, after: Load, due: Array, is_end: Array
 ) -> tuple[Array, Array, Array]:
-    """Those of one leg. How many are then taken, the arrival, and the minutes of rest."""
+    """Those of one leg. How many are then taken, when the work begins, and the rest taken."""
     layout, fleet = courier.layout, courier.layout.fleet
     tie = jnp.abs(layout.instance.time_tolerance)
 
     def consider(carry: tuple) -> tuple:
-        _, taken, clock, ride, rested = carry
+        _, taken, clock, ride, rested, works_at = carry
         index = courier.number, taken.astype(np.int32)
         minutes, limit = read(fleet.break_minutes, *index), load_at(fleet.break_loads, *index)
-        stop_ends = job.begin(clock + ride) + job.minutes
+        stop_ends = works_at + job.minutes
         stop_first = _first_fit(fleet.break_windows, index, stop_ends, minutes) + minutes
         begin = _first_fit(fleet.break_windows, index, clock, minutes)
-        break_first = job.begin(later(begin, clock + ride) + minutes) + job.minutes
+        works_later = job.begin(later(begin, clock + ride) + minutes)
+        break_first = works_later + job.minutes
         is_open = begin <= stop_ends + tie
         last_stop = read(layout.facts, Fact.LATEST, job.slot) - job.in_window
         on_a_tie = is_open & (read(fleet.break_last, *index) < last_stop - tie)
@@ -269,8 +263,12 @@ def _take_breaks(
             jnp.where(goes, jnp.where(is_allowed, begin + minutes, NEVER), clock),
             jnp.where(goes, later(ride - (begin - clock), 0), ride),
             jnp.where(goes, rested + minutes, rested),
+            jnp.where(goes, jnp.where(is_allowed, works_later, NEVER), works_at),
         )
 
-    carry = np.True_, trip.breaks, trip.clock, ride, np.float32(0)
-    _, taken, clock, ride, rested = loop(lambda c: c[0] & (c[1] < due), consider, carry)
-    return taken, clock + ride, rested
+    works_at = job.begin(trip.clock + ride)
+    matters_from = read(fleet.break_from, courier.number, trip.breaks.astype(np.int32))
+    is_near = is_end | (works_at + job.minutes + tie >= matters_from)
+    carry = is_near, trip.breaks, trip.clock, ride, np.float32(0), works_at
+    _, taken, _, _, rested, works_at = loop(lambda c: c[0] & (c[1] < due), consider, carry)
+    return taken, works_at, rested

@@ -21,12 +21,11 @@ class Duty(IntEnum):
     IS_REAL = 1  # 0 for the stand-in pickup of a parcel on board, and for what is no stop
     SETUP = 2
     SETUP_IN_WINDOW = 3  # the minutes of it that must fit into the window
-    WINDOWS = 4  # how many it lists; with none, its one window is that of the basic facts
-    MAX_RIDE = 5  # at a delivery
-    TARGET = 6
-    LATE_COST = 7
-    LOAD_STAYS = 8  # what it collects stays on board to the end
-    IS_INTRICATE = 9  # its request makes a route's cost depend on the whole timetable
+    MAX_RIDE = 4  # at a delivery
+    TARGET = 5
+    LATE_COST = 6
+    LOAD_STAYS = 7  # what it collects stays on board to the end
+    IS_INTRICATE = 8  # its request makes a route's cost depend on the whole timetable
 
 
 class Contract(IntEnum):
@@ -56,6 +55,7 @@ class FleetFacts(NamedTuple):
     capacity: Array  # [courier, dimension]
     break_minutes: Array  # [courier, break]
     break_windows: Array  # [courier, break, window, side]
+    break_from: Array  # [courier, break] a stop that ends sooner goes first in any case
     break_last: Array  # [courier, break] the latest begin
     break_loads: Array  # [courier, break, dimension]
 
@@ -75,9 +75,9 @@ def fleet_facts(instance: Instance, node: Array) -> FleetFacts:
     rules = filled(instance.rules, keys, requests, couriers, widths)
     tolerance, sign = instance.time_tolerance, jnp.sign(instance.load_tolerance)
 
-    def by_slot(values: Array, filler: float = 0) -> Array:
+    def by_slot(values: Array) -> Array:
         margins = [(0, 2 * couriers + 1)] + [(0, 0)] * (values.ndim - 1)
-        return jnp.pad(values.astype(jnp.float32), margins, constant_values=filler)[node]
+        return jnp.pad(values.astype(jnp.float32), margins)[node]
 
     def limit(values: Array) -> Array:
         values = jnp.minimum(values, LIMITLESS)
@@ -93,9 +93,11 @@ def fleet_facts(instance: Instance, node: Array) -> FleetFacts:
     capacity = jnp.minimum(instance.capacity, LIMITLESS) + instance.load_tolerance
     breaks = _closed(rules["break_windows"], tolerance)
     closes = breaks[..., 1].max(-1)
+    break_loads = limit(loads(rules["break_weight"], rules["break_amounts"]))
+    is_free_of_load = (break_loads > LIMITLESS / 2).all(-1)
     return FleetFacts(
         stops=jnp.column_stack([site, by_slot(_duties(instance, rules))]),
-        windows=by_slot(_stop_windows(instance, rules["windows"]), NEVER),
+        windows=_node_windows(instance, rules["windows"])[node],
         change=by_slot(jnp.concatenate([sizes, returns - sizes])),
         preload=by_slot(jnp.tile(sizes, (2, 1)) * is_preloaded),
         couriers=_contracts(instance, rules, limit(rules["max_distance"])),
@@ -103,7 +105,8 @@ def fleet_facts(instance: Instance, node: Array) -> FleetFacts:
         break_minutes=jnp.asarray(rules["break_minutes"]),
         break_windows=breaks,
         break_last=jnp.where(closes < LIMITLESS, closes - rules["break_minutes"], NEVER),
-        break_loads=limit(loads(rules["break_weight"], rules["break_amounts"])),
+        break_loads=break_loads,
+        break_from=jnp.where(is_free_of_load, breaks[..., 0].min(-1), -NEVER),
     )
 
 
@@ -113,13 +116,19 @@ def _closed(windows: Array, tolerance: Array) -> Array:
     return jnp.stack([opens, jnp.where(opens < NEVER, closes, -NEVER)], -1)
 
 
-def _stop_windows(instance: Instance, given: Array) -> Array:
+def _node_windows(instance: Instance, given: Array) -> Array:
     """`earliest` and `latest` rule: a late bag or a live decision may have moved them."""
-    opens, closes = jnp.moveaxis(_closed(given, instance.time_tolerance), -1, 0)
-    latest = jnp.minimum(instance.latest, LIMITLESS)[:, None] + instance.time_tolerance
+    couriers, tolerance = instance.num_couriers, instance.time_tolerance
+    earliest = jnp.pad(instance.earliest, (0, 2 * couriers + 1), constant_values=-NEVER)[:, None]
+    latest = jnp.concatenate([instance.latest, instance.end, instance.end, jnp.zeros(1, "f")])
+    latest = jnp.minimum(latest, LIMITLESS)[:, None] + tolerance
+    given = jnp.pad(given, ((0, 2 * couriers + 1), (0, 0), (0, 0)), constant_values=NEVER)
+    has_none = (given[:, :1, :1] >= NEVER) & (jnp.arange(given.shape[1]) == 0)[:, None]
+    given = jnp.where(has_none, jnp.array([-NEVER, NEVER], jnp.float32), given)
+    opens, closes = jnp.moveaxis(_closed(given, tolerance), -1, 0)
     is_last = (closes == closes.max(1, keepdims=True)) & (opens < NEVER)
     closes = jnp.where(is_last, latest, jnp.minimum(closes, latest))
-    return jnp.stack([jnp.maximum(opens, instance.earliest[:, None]), closes], -1)
+    return jnp.stack([jnp.maximum(opens, earliest), closes], -1)
 
 
 def _duties(instance: Instance, rules: dict[str, Any]) -> Array:
@@ -131,7 +140,6 @@ def _duties(instance: Instance, rules: dict[str, Any]) -> Array:
         jnp.pad(rules["on_board"] == 0, (0, count), constant_values=True),
         rules["setup"],
         rules["setup"] * ~rules["setup_overruns"],
-        (rules["windows"][..., 0] < NEVER).sum(1),
         jnp.pad(max_ride, (count, 0), constant_values=NEVER),
         rules["target"],
         rules["late_cost"],
