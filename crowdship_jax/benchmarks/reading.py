@@ -32,7 +32,7 @@ def growth(bench: Bench) -> None:
     with tempfile.TemporaryDirectory() as folder:
         few, many = (_in_every_format(Path(folder, str(size)), size) for size in sizes)
         for name in few:
-            seconds = _seconds(few[name], 3), _seconds(many[name], 1)
+            seconds = _seconds(few[name], 3), _seconds(many[name], 3)
             megabytes = _megabytes(few[name]), _megabytes(many[name])
             rows.append([name, *_with_ratio(*seconds), *_with_ratio(*megabytes)])
     header = [f"{size:,} orders, {unit}" for unit in ("CPU s", "MB") for size in sizes]

@@ -1,3 +1,4 @@
+import gc
 import json
 import zipfile
 
@@ -185,3 +186,9 @@ def test_files_beyond_the_limits_are_refused_unread(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "day.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", " " * 1_000_001)
     assert "unpacked, it is over the limit" in refusal(tmp_path / "day.xlsx")
+
+
+def test_a_refused_file_leaves_the_garbage_collector_on(tmp_path):
+    with pytest.raises(CrowdshipError):
+        read(tmp_path / "missing.json")
+    assert gc.isenabled()

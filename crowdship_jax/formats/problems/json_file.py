@@ -18,10 +18,12 @@ from crowdship_jax.formats.vroom import from_vroom, is_vroom
 from crowdship_jax.model.clock import Clock
 from crowdship_jax.model.fields import BACKUP, fields_of
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.runtime.garbage import collector_paused
 
 FIRST_ROW = re.compile(r'"(?:minutes|durations|distances|costs|matrix)"\s*:\s*\[\s*\[([^\]/"]*+)\]')
 
 
+@collector_paused()
 def from_dict(data: Any, *, name: str = "", **options: Any) -> Problem:
     """A problem from the content of a problem file, with the options of `read`."""
     source = name or "problem"

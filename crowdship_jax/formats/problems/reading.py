@@ -21,8 +21,10 @@ from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.records import export_of
 from crowdship_jax.formats.problems.sheet_tables import is_table_sheet
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.runtime.garbage import collector_paused
 
 
+@collector_paused()
 def read(path: str | Path, **options: Any) -> Problem:
     """The problem in a file or folder of any format in docs/formats.md and docs/sheets.md.
 

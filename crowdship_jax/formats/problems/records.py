@@ -16,6 +16,7 @@ from crowdship_jax.formats.problems.matrix import Matrix
 from crowdship_jax.formats.problems.options import Options
 from crowdship_jax.formats.problems.sheet_tables import OtherSheets
 from crowdship_jax.model.problem import Problem
+from crowdship_jax.runtime.garbage import collector_paused
 
 HEADER_OF_EMPTY = {
     "requests": "id pickup_{0} pickup_{1} delivery_{0} delivery_{1} pickup delivery backup_cost",
@@ -23,6 +24,7 @@ HEADER_OF_EMPTY = {
 }
 
 
+@collector_paused()
 def from_records(requests: Any, couriers: Any, *, name: str = "", **options: Any) -> Problem:
     """A problem from two tables with the columns of the CSV files, and `read`'s options.
 

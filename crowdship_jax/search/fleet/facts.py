@@ -26,6 +26,7 @@ class Duty(IntEnum):
     LATE_COST = 6
     LOAD_STAYS = 7  # what it collects stays on board to the end
     IS_INTRICATE = 8  # its request makes a route's cost depend on the whole timetable
+    LEAST_SETUP = 9  # the set-up, if no other stop or origin is at its place
 
 
 class Contract(IntEnum):
@@ -145,8 +146,18 @@ def _duties(instance: Instance, rules: dict[str, Any]) -> Array:
         rules["late_cost"],
         jnp.pad(rules["no_delivery"], (0, count), constant_values=True),
         jnp.tile(has_target | (rules["max_ride"] < LIMITLESS), 2),
+        rules["setup"] * _is_alone(instance, rules["place"]),
     ]
     return jnp.stack(columns, 1, dtype=jnp.float32)
+
+
+def _is_alone(instance: Instance, place: Array) -> Array:
+    """[stop] at its place."""
+    is_real = jnp.tile(instance.request_mask, 2) & ~absent_stops(instance)
+    is_real = jnp.concatenate([is_real, instance.courier_mask])
+    place = jnp.asarray(place[: len(is_real)])
+    crowd = jnp.zeros(len(instance.points), jnp.int32).at[place].add(is_real)
+    return crowd[place[: 2 * instance.num_requests]] == 1
 
 
 def _contracts(instance: Instance, rules: dict[str, Any], max_distance: Array) -> Array:

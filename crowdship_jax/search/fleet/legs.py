@@ -38,13 +38,14 @@ class Span(IntEnum):
     PROFILE = 3
     SERVICE_PAY = 4
     WAITING_PAY = 5
-    FINISH_BY = 6  # at the successor, if no break were to come
-    STOPS_LEFT = 7  # of the whole route, as are the next; below 0 if it may take no request
-    RIDING_LEFT = 8
-    DISTANCE_LEFT = 9
-    WAITING_COST = 10
-    IS_INTRICATE = 11  # only driving it tells what an insertion does
-    ROOM = 12  # and on, by dimension: on this leg, the least up to it, and the least from it on
+    PAY_PER_REQUEST = 6
+    FINISH_BY = 7  # at the successor, if no break were to come
+    STOPS_LEFT = 8  # of the whole route, as are the next; below 0 if it may take no request
+    RIDING_LEFT = 9
+    DISTANCE_LEFT = 10
+    WAITING_COST = 11
+    IS_INTRICATE = 12  # only driving it tells what an insertion does
+    ROOM = 13  # and on, by dimension: on this leg, the least up to it, and the least from it on
 
 
 def blank_rows(layout: Layout) -> FleetRows:
@@ -62,7 +63,8 @@ def refresh(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     dimensions, preload = len(capacity), _preload(layout, successor, origin)
     is_idle = read(successor, origin) >= layout.first_destination
     opening = jnp.where(is_idle, courier.fact(Fact.FIXED_COST), 0)
-    rates = [courier.term(column) for column in (Contract.SERVICE_PAY, Contract.WAITING_PAY)]
+    pays = Contract.SERVICE_PAY, Contract.WAITING_PAY, Contract.PAY_PER_REQUEST
+    rates = list(map(courier.term, pays))
 
     def note(trip: Trip, following: Array, way: Way, notes: tuple) -> tuple:
         aboard, position, least, legs, spans, predecessor = notes

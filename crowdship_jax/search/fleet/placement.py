@@ -47,6 +47,10 @@ class FleetInsertion:
         self.delivery = read(layout.facts, Fact.PARTNER, pickup).astype(np.int32)
         self.is_pair = self.delivery != pickup
         self.first, self.last = stop_at(layout, pickup), stop_at(layout, self.delivery)
+        setups = (read(fleet.stops, slot, Duty.LEAST_SETUP) for slot in (pickup, self.delivery))
+        self.least_work = (
+            self.first.service + next(setups) + self.is_pair * (self.last.service + next(setups))
+        )
         self.has_pickup = self.is_pair * read(fleet.stops, pickup, Duty.IS_REAL)
         self.preload = load_at(fleet.preload, pickup)
         self.carried = [self.is_pair * amount for amount in load_at(fleet.change, pickup)]
@@ -82,16 +86,18 @@ class FleetInsertion:
         ways = zip(rejoin, direct.plus(onward), strict=True)
         detour = approach.plus(Way._make(jnp.where(riding, *pair) for pair in ways))
         minutes = pace * (detour.length - leg(Leg.LENGTH))
-        service = first.service + self.is_pair * last.service
+        service = self.least_work
         cost = detour.money - span(Span.MONEY) + span(Span.SERVICE_PAY) * service
         cost += self.scope.opening_share * leg(Leg.OPENING) + self._late_cost(
             self.delivery, delivered
         )
+        cost += span(Span.PAY_PER_REQUEST)
         cost -= sooner(span(Span.WAITING_COST), span(Span.WAITING_PAY) * (minutes + service))
 
         allowed = (
             (at_once | riding) & (picked <= first.latest) & (minutes <= span(Span.RIDING_LEFT))
         )
+        allowed &= detour.distance - span(Span.DISTANCE) <= span(Span.DISTANCE_LEFT)
         allowed &= span(Span.STOPS_LEFT) >= 1 + self.has_pickup
         allowed &= self._has_room(span, ON_LEG, self.carried)
         allowed &= self._has_room(span, UP_TO, self.preload)
