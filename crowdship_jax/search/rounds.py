@@ -39,6 +39,7 @@ EAGER_SHARE, MOST_EAGER = 0.05, 2  # such rounds try to put a courier to work
 CLEARING_SHARE = 0.015  # and such rounds to send one home
 BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
 FOCUS_SHARE = 0.6  # with eased backup prices, such rounds ruin around an unserved request
+FOCUS_SIZE = 100.0  # requests; with more, that share falls
 ABSENT_FIRST_SHARE = 0.6  # and such rounds insert the unserved first
 ROUNDING = 1e-5  # in mean request costs: a smaller change is none
 ROUND_INCREMENT = np.uint32(0x632BE5AB)  # odd, so the random state visits every value
@@ -84,7 +85,11 @@ def _round(layout: Layout, chain: Chain, burst: Burst, building: Array) -> Chain
 
     focus, draft, is_void = None, begin_draft(chain.table), jnp.bool_(False)
     if easing is not None:
-        focus = (easing.floor < NEVER) & (uniform(rng, Stream.FOCUS) < FOCUS_SHARE)
+        # On a large day, the few that are left over must not take most of the rounds.
+        share = FOCUS_SHARE * jnp.where(
+            easing.squeezes, 1, jnp.minimum(FOCUS_SIZE / layout.num_requests, 1)
+        )
+        focus = (easing.floor < NEVER) & (uniform(rng, Stream.FOCUS) < share)
         # Such a round changes the current plan itself, and is undone only to recompute the route.
         chain, draft = send_one_home(layout, chain, draft, terms.purse < 0, rng)
         is_void = draft.num_touched > 0

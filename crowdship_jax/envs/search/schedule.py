@@ -18,6 +18,7 @@ FADING = 0.7  # what is left of the absences after a step
 # the true prices must choose among them.
 SPREADING, SQUEEZING, FEW_LEFT, MANY_LEFT = 0.125, 0.5, 0.75, 0.1
 PATIENCE = 0.15  # after this, a squeeze does not wait for every request to be served
+SMALL_DAY = 300  # requests; on a larger one, more is gained by riding less
 SHORT_ROUTE = 5.0  # requests
 BACKUP_HEAT = 3.0  # more heat, for a plan whose cost is all backup
 
@@ -49,7 +50,8 @@ def easing_for(layout: Layout, chain: Chain, plan: Survey, last: Easing, progres
     left_costs = jnp.where(is_left, layout.facts[Fact.BACKUP_COST], 0)
     is_tight = plan.is_scarce | (left_costs > floor).any()
     is_tight |= (last.floor < NEVER) & ~last.squeezes
-    is_tight &= (spread == 0) & (progress < jnp.where(plan.is_scarce, MANY_LEFT, FEW_LEFT))
+    few_left = jnp.clip(FEW_LEFT * SMALL_DAY / layout.num_requests, MANY_LEFT, FEW_LEFT)
+    is_tight &= (spread == 0) & (progress < jnp.where(plan.is_scarce, MANY_LEFT, few_left))
     # One dear request must not keep out many cheap ones.
     floor = jnp.where(plan.is_scarce, jnp.minimum(floor, left_costs.max()), floor)
     floor = jnp.where(is_tight | squeezes, floor, NEVER)
