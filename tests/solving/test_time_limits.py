@@ -1,6 +1,7 @@
 """A method that costs nothing to compile, on a clock that only the test moves."""
 
 import threading
+from collections import defaultdict
 from dataclasses import dataclass
 from types import SimpleNamespace
 
@@ -48,7 +49,7 @@ def day(served):
 
 @pytest.fixture
 def clock(monkeypatch, one_device):
-    clock, lock = SimpleNamespace(now=0.0), threading.Lock()
+    clock, lock, own = SimpleNamespace(now=0.0), threading.Lock(), defaultdict(float)
 
     def takes(owner, name, seconds):
         original = getattr(owner, name)
@@ -56,11 +57,15 @@ def clock(monkeypatch, one_device):
         def slow(*arguments, **options):
             with lock:
                 clock.now += seconds(*arguments)
+                own[threading.get_ident()] += seconds(*arguments)
             return original(*arguments, **options)
 
         monkeypatch.setattr(owner, name, slow)
 
-    for module in stopwatch, budget, call:
+    # A stretch is not made longer by what another thread does meanwhile.
+    own_time = SimpleNamespace(perf_counter=lambda: own[threading.get_ident()])
+    monkeypatch.setattr(budget, "time", own_time)
+    for module in stopwatch, call:
         monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: clock.now))
     takes(program.Program, "__init__", lambda *_: COMPILING)
     takes(program.Program, "advance", lambda _, shared, runs: ITERATION * int(shared[1].steps))
