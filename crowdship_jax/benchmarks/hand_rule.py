@@ -11,6 +11,7 @@ from jax import Array
 
 from crowdship_jax.envs.dispatch.controllers import HandRule
 from crowdship_jax.evolution.settings import Evolution
+from crowdship_jax.evolution.step import Episode
 from crowdship_jax.evolution.trainer import get_evolution_trainer
 from crowdship_jax.learning.networks import Params
 from crowdship_jax.runtime.devices import make_each_core_a_device
@@ -38,10 +39,14 @@ class _RuleObjective:
     def reach(self) -> Params:
         return {"weights": np.ones(len(FIRST), np.float32)}
 
-    def cost(self, params: Params, key: Array) -> Array:
-        config = load_config("dispatch_refine")
+    def play(self, params: Params, key: Array) -> Episode:
+        config = load_config("dispatch")
         day_key, play_key = jax.random.split(key)
-        return config.env.play(_rule(params), config.generator(day_key), play_key).cost
+        cost = config.env.play(_rule(params), config.generator(day_key), play_key).cost
+        return Episode(cost, self.reach(), None)
+
+    def loss(self, params: Params, lessons: None) -> Array:
+        return jnp.float32(0)
 
 
 def tune() -> None:

@@ -12,11 +12,11 @@ import warnings
 from collections.abc import Sequence
 
 from crowdship_jax import __version__
-from crowdship_jax.cli import check, convert, generate, plot, serve, simulate, solve, train
+from crowdship_jax.cli import check, compile, convert, generate, plot, serve, simulate, solve, train
 from crowdship_jax.cli.messages import print_error, print_warning
 from crowdship_jax.errors import CrowdshipError
 
-COMMANDS = (solve, simulate, serve, check, plot, convert, generate, train)
+COMMANDS = (solve, simulate, serve, check, plot, convert, generate, train, compile)
 INTERRUPTED, PIPE_CLOSED = 130, 141
 
 

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import jax
 import jax.numpy as jnp
@@ -15,9 +14,32 @@ from crowdship_jax.learning.networks import Params
 
 AXIS = "devices"
 OUTLIER = 2.0  # in root mean squares: a larger difference in cost counts as this
-ADAM = optax.scale_by_adam(b1=0.7, b2=0.99)
+ADAM = optax.scale_by_adam(b2=0.99)
 
-Play = Callable[[Params, Array], Array]  # the cost of the episode that a key draws
+
+class Episode(NamedTuple):
+    cost: Array
+    use: Params  # for each weight, from 0 to 1: how much it had to do with that cost
+    lessons: Any  # [batch, ...] for `Objective.loss`; None if there are none
+
+
+class Objective(Protocol):
+    """Hashable. Equal objectives share their compiled code."""
+
+    def __hash__(self) -> int: ...
+
+    def first_params(self, key: Array) -> Params: ...
+
+    def baseline(self) -> Params:
+        """The weights of the policy to beat."""
+
+    def reach(self) -> Params:
+        """For each weight, a factor on its noise and on its steps."""
+
+    def play(self, params: Params, key: Array) -> Episode: ...
+
+    def loss(self, params: Params, lessons: Any) -> Array:
+        """Of one batch of an episode's lessons. Gradient descent lowers it."""
 
 
 class Rates(NamedTuple):
@@ -30,13 +52,15 @@ class Rates(NamedTuple):
     decay: Array
     weight_decay: Array
     averaging: Array
+    fitting_rate: Array
+    fitting_rate_floor: Array
 
 
 class Population(NamedTuple):
     params: Params  # the policy: a running mean of the centre, which noise keeps in motion
     centre: Array  # [weight]
     first: Array  # [weight]
-    adam: optax.OptState
+    adam: optax.OptState  # of the fitting
     spread: Array  # [] the running mean square of a pair's difference
 
 
@@ -58,8 +82,7 @@ def initial_state(params: Params, key: Array, pairs: int) -> EvolutionState:
 
 
 def evolve(
-    play: Play,
-    reach: Params,
+    objective: Objective,
     side_by_side: bool,
     rates: Rates,
     is_test: Array,
@@ -70,22 +93,33 @@ def evolve(
     noise_key, play_key = jax.random.split(jax.random.fold_in(state.key, state.step))
     noise = jax.random.normal(noise_key, (pairs, len(centre)), jnp.float32)
     unravel = ravel_pytree(state.learner.params)[1]
-    scale = ravel_pytree(reach)[0] * _faded(rates.noise, rates.noise_floor, rates, state.step)
+    scale = ravel_pytree(objective.reach())[0]
+    scale *= _faded(rates.noise, rates.noise_floor, rates, state.step)
 
-    def cost(episode: Array) -> Array:
+    def play(episode: Array) -> Episode:
         pair, sign = episode % pairs, jnp.where(episode < pairs, 1, -1)
         key = jax.random.fold_in(play_key, jnp.where(is_test, episode, pair))
-        return play(unravel(centre + sign * scale * noise[pair]), key)
+        played = objective.play(unravel(centre + sign * scale * noise[pair]), key)
+        return played._replace(use=ravel_pytree(played.use)[0])
 
     share = -(-2 * pairs // lax.axis_size(AXIS))
-    mine = jnp.minimum(lax.axis_index(AXIS) * share + jnp.arange(share), 2 * pairs - 1)
-    costs = jax.vmap(cost)(mine) if side_by_side else lax.map(cost, mine)
-    costs = lax.all_gather(costs, AXIS, tiled=True)[: 2 * pairs]
+    turns = lax.axis_index(AXIS) * share + jnp.arange(share)
+    mine = jnp.minimum(turns, 2 * pairs - 1)
+    played = jax.vmap(play)(mine) if side_by_side else lax.map(play, mine)
+    costs, use = (lax.all_gather(part, AXIS, tiled=True)[: 2 * pairs] for part in played[:2])
     # In logarithms, so that a percent counts alike on small and on large problems.
     difference = jnp.subtract(*jnp.log(costs + 1e-6).reshape(2, pairs))
+    # A weight without effect on an episode would only pick up its chance.
+    noise *= use.reshape(2, pairs, -1).mean(0)
+    learner = _descend(state.learner, rates, state.step, noise, difference, scale)
+    if played.lessons is not None:
+        rate = _faded(rates.fitting_rate, rates.fitting_rate_floor, rates, state.step)
+        learner = _fit(objective, learner, rate, played.lessons, (turns == mine) / (2 * pairs))
+    mean = ravel_pytree(learner.params)[0]
+    mean += (learner.centre - mean) / (1 + rates.averaging * state.step)
     return state._replace(
         step=state.step + 1,
-        learner=_descend(state.learner, rates, state.step, noise, difference, scale),
+        learner=learner._replace(params=unravel(mean)),
         sums=state.sums + jnp.stack([1, costs.mean(), jnp.abs(difference).mean()]),
         costs=costs,
     )
@@ -100,10 +134,25 @@ def _descend(
 ) -> Population:
     spread = learner.spread + (jnp.mean(difference**2) - learner.spread) / jnp.minimum(step + 1, 5)
     scores = jnp.clip(difference / (jnp.sqrt(spread) + 1e-9), -OUTLIER, OUTLIER)
-    direction, adam = ADAM.update((scores[:, None] * noise).mean(0), learner.adam)
+    direction = (scores[:, None] * noise).sum(0) / jnp.sqrt(len(scores))
     rate = _faded(rates.learning_rate, rates.learning_rate_floor, rates, step)
-    pull = rates.weight_decay * (learner.centre - learner.first)
+    pull = jnp.where(scale > 0, rates.weight_decay * (learner.centre - learner.first), 0)
     centre = learner.centre - rate * (scale * direction + pull)
-    mean, unravel = ravel_pytree(learner.params)
-    mean += (centre - mean) / (1 + rates.averaging * step)
-    return Population(unravel(mean), centre, learner.first, adam, spread)
+    return learner._replace(centre=centre, spread=spread)
+
+
+def _fit(
+    objective: Objective, learner: Population, rate: Array, lessons: Any, weights: Array
+) -> Population:
+    """One pass over this step's lessons, [episode, batch, ...], with `weights` [episode]."""
+    unravel = ravel_pytree(learner.params)[1]
+
+    def loss(centre: Array, batch: Any) -> Array:
+        return (weights * jax.vmap(objective.loss, (None, 0))(unravel(centre), batch)).sum()
+
+    def update(learner: Population, batch: Any) -> tuple[Population, None]:
+        gradient = lax.psum(jax.grad(loss)(learner.centre, batch), AXIS)
+        direction, adam = ADAM.update(gradient, learner.adam)
+        return learner._replace(centre=learner.centre - rate * direction, adam=adam), None
+
+    return lax.scan(update, learner, jax.tree.map(lambda part: part.swapaxes(0, 1), lessons))[0]

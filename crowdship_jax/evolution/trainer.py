@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -13,26 +13,17 @@ from jax import Array
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from crowdship_jax.evolution.settings import Evolution
-from crowdship_jax.evolution.step import AXIS, EvolutionState, Rates, evolve, initial_state
+from crowdship_jax.evolution.step import (
+    AXIS,
+    EvolutionState,
+    Objective,
+    Rates,
+    evolve,
+    initial_state,
+)
 from crowdship_jax.learning.interface import EVALUATION_SEED, Row
 from crowdship_jax.learning.networks import Params
 from crowdship_jax.runtime.hosts import connect_hosts
-
-
-class Objective(Protocol):
-    """Hashable. Equal objectives share their compiled code."""
-
-    def __hash__(self) -> int: ...
-
-    def first_params(self, key: Array) -> Params: ...
-
-    def baseline(self) -> Params:
-        """The weights of the policy to beat."""
-
-    def reach(self) -> Params:
-        """For each weight, a factor on its noise and on its steps."""
-
-    def cost(self, params: Params, key: Array) -> Array: ...
 
 
 class Generation(NamedTuple):
@@ -47,7 +38,7 @@ class EvolutionTrainer:
         self.objective, self.pairs, self.devices = objective, pairs, devices
         mesh, whole = Mesh(np.array(devices), (AXIS,)), PartitionSpec()
         # On a CPU core one episode after another is quicker than `vmap`.
-        step = partial(evolve, objective.cost, objective.reach(), devices[0].platform != "cpu")
+        step = partial(evolve, objective, devices[0].platform != "cpu")
 
         def chunk(state: Any, rates: Rates, steps: Array, new_row: Array, is_test: Array) -> Any:
             state = state._replace(sums=jnp.where(new_row, 0, state.sums))

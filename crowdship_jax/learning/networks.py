@@ -32,25 +32,35 @@ class QNetwork(nn.Module):
 
 
 class EntityNetwork(nn.Module):
-    """A small perceptron for each kind of entity, applied to any number of them alike.
+    """Heads that apply to any number of entities alike. Their outputs start at 0.
 
-    The outputs start at 0, and have a linear path from the inputs beside the hidden layers.
+    A deep head is a perceptron with a linear path beside its hidden layers. Any other is linear,
+    with weights for each expert, and a gate mixes the experts by a context.
     """
 
-    heads: tuple[tuple[str, int, int], ...]  # each kind's name, inputs and outputs
+    heads: tuple[tuple[str, int, int, bool], ...]  # name, inputs, outputs, whether it is deep
     hidden: tuple[int, ...]
+    context: int
+    experts: int
 
     @nn.compact
-    def __call__(self, entities: dict[str, Array]) -> dict[str, Array]:
-        """From [entity, input] to [entity, output], for the kinds that are given."""
-        results = {}
-        for kind, _, outputs in self.heads:
-            if kind in entities:
-                seen = [entities[kind]]
-                for layer, width in enumerate(self.hidden):
-                    seen.append(jnp.tanh(nn.Dense(width, name=f"{kind}_hidden_{layer}")(seen[-1])))
-                last = nn.Dense(outputs, kernel_init=nn.initializers.zeros, name=f"{kind}_out")
-                results[kind] = last(jnp.concatenate([seen[0], *seen[1:][-1:]], -1))
+    def __call__(self, entities: dict[str, Array], context: Array) -> dict[str, Array]:
+        """From [entity, input] to [entity, output] for the heads given, and "gate" [expert]."""
+        zeros = nn.initializers.zeros
+        shares = nn.softmax(nn.Dense(self.experts, kernel_init=zeros, name="gate")(context))
+        results = {"gate": shares}
+        for head, _, outputs, is_deep in self.heads:
+            if head not in entities:
+                continue
+            seen = [entities[head]]
+            for layer, width in enumerate(self.hidden if is_deep else ()):
+                seen.append(nn.relu(nn.Dense(width, name=f"{head}_hidden_{layer}")(seen[-1])))
+            experts = 1 if is_deep else self.experts
+            last = nn.Dense(experts * outputs, kernel_init=zeros, name=f"{head}_out")
+            results[head] = last(jnp.concatenate([seen[0], *seen[1:][-1:]], -1))
+            if not is_deep:
+                opinions = enumerate(jnp.split(results[head], experts, -1))
+                results[head] = jnp.asarray(sum(shares[at] * opinion for at, opinion in opinions))
         return results
 
 
@@ -65,10 +75,12 @@ def layer_shapes(network: Network, observation_size: int = 0) -> dict[str, tuple
         return {f"{prefix}hidden_{layer}": pair for layer, pair in enumerate(pairs)}
 
     if isinstance(network, EntityNetwork):
-        shapes: dict[str, tuple[int, int]] = {}
-        for kind, inputs, outputs in network.heads:
-            shapes |= hidden(f"{kind}_", inputs)
-            shapes[f"{kind}_out"] = (inputs + sum(network.hidden[-1:]), outputs)
+        shapes = {"gate": (network.context, network.experts)}
+        for head, inputs, outputs, is_deep in network.heads:
+            shapes[f"{head}_out"] = (inputs, network.experts * outputs)
+            if is_deep:
+                shapes |= hidden(f"{head}_", inputs)
+                shapes[f"{head}_out"] = (inputs + sum(network.hidden[-1:]), outputs)
         return shapes
     widths, shapes = (observation_size, *network.hidden), hidden("", observation_size)
     shapes["actions"] = (widths[-1], network.actions)

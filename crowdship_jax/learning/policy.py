@@ -35,7 +35,7 @@ class Policy:
     @property
     def observation_size(self) -> int:
         if isinstance(self.network, EntityNetwork):
-            return sum(inputs for _, inputs, _ in self.network.heads)
+            return sum(inputs for _, inputs, *_ in self.network.heads)
         first = "hidden_0" if self.network.hidden else "actions"
         return self.params["params"][first]["kernel"].shape[0]
 
@@ -54,6 +54,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
     }
     if isinstance(network := policy.network, EntityNetwork):
         header |= {"version": VERSION, "heads": network.heads}
+        header |= {"context": network.context, "experts": network.experts}
     else:
         header |= {"version": 1, "actions": network.actions, "dueling": network.dueling}
     header["sha256"] = _checksum(header, tensors)
@@ -102,7 +103,8 @@ def _assemble(header: dict[str, Any], tensors: dict[str, np.ndarray]) -> Policy:
         raise ValueError("its checksum does not match")
     network: Network
     if "heads" in header:
-        network = EntityNetwork(tuple(map(tuple, header["heads"])), tuple(header["hidden"]))
+        heads, hidden = tuple(map(tuple, header["heads"])), tuple(header["hidden"])
+        network = EntityNetwork(heads, hidden, header["context"], header["experts"])
     else:
         network = QNetwork(header["actions"], tuple(header["hidden"]), header["dueling"])
     layers = {}

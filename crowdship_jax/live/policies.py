@@ -6,8 +6,9 @@ import os
 from pathlib import Path
 
 from crowdship_jax.envs.dispatch.choosing import RULES, RuleChooser
-from crowdship_jax.envs.dispatch.controllers import FIXED, HEADS, MYOPIC, Learned
+from crowdship_jax.envs.dispatch.controllers import FIXED, MYOPIC
 from crowdship_jax.envs.dispatch.decision import Controller
+from crowdship_jax.envs.dispatch.learned import HEADS, Learned
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.learning.policy import Policy, load_policy, shipped_policy
 

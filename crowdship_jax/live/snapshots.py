@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from crowdship_jax.envs.dispatch.snapshot import (
+    RECENT_AGES,
     RECENT_BACKUPS,
     RECENT_COURIERS,
     RECENT_REQUESTS,
@@ -52,7 +53,7 @@ def snapshot_of(
     past = Past(
         pickups=padded(pickups, RECENT_REQUESTS, 0),
         deliveries=padded(deliveries, RECENT_REQUESTS, 0),
-        request_ages=ages(reversed(board.placed.values()), RECENT_REQUESTS),
+        request_ages=ages(reversed(board.placed.values()), RECENT_AGES),
         walk_in_ages=ages(reversed(board.walk_ins), RECENT_COURIERS),
         backup_ages=ages((call.time for call in reversed(board.calls.values())), RECENT_BACKUPS),
         refusal_share=_scalar(refused / (refused + len(board.holders) + 10)),

@@ -7,75 +7,81 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from crowdship_jax.envs.dispatch import Day, DispatchEnv
-from crowdship_jax.envs.dispatch.controllers import HEADS, INPUTS, MYOPIC_BIASES, Learned
+from crowdship_jax.envs.dispatch.learned import HEADS, LEVERS, MYOPIC_BIASES, Learned
+from crowdship_jax.envs.dispatch.observation import DAY_FEATURES
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.evolution.step import Episode
 from crowdship_jax.learning.networks import EntityNetwork, Params, layer_shapes
 from crowdship_jax.learning.policy import load_policy, shipped_policy
 from crowdship_jax.training.config import Config
+from crowdship_jax.training.forecasts import Lessons, forecast_loss, play_for_lessons
 
-# For each output, the inputs that are likely to matter most.
-MAJOR_INPUTS = {
-    "request": (
-        "spare urgency unready length weight planned partners past_partners pickup_demand "
-        "few_carriers few_carriers_later carriers_near "
-        "backlog coming_shifts walk_ins rush idle_share handling",
-        "urgency on_board backlog idle_share handling",
-    ),
-    "courier": ("shift_left demand handling", "shift_left leaving idle bag"),
-    "route": (
-        "leaving bag demand shift_after next_leg fetches detour "
-        "backlog walk_ins idle_share handling",
-        "gain_of_moving",
-    ),
-}
-BIAS_REACH, MINOR_REACH = 1.6, 0.25
+# The gate is not trained. It gives days of short trips and long stops to the second expert.
+EXPERTS, GATE = 2, {"trip": -8.0, "handling": 5.0}
 
 
 @dataclass(frozen=True)
 class DispatchObjective:
+    """Evolution sets the levers, and the days that it plays teach the forecasts."""
+
     env: DispatchEnv
     generator: Callable[[Array], Day]
     network: EntityNetwork
+    input_reach: float
 
     def first_params(self, key: Array) -> Params:
-        inputs = {kind: np.zeros((1, size), np.float32) for kind, size, _ in HEADS}
-        return jax.jit(self.network.init)(key, inputs)
+        inputs = {head: np.zeros((1, size), np.float32) for head, size, *_ in HEADS}
+        day = np.zeros(len(DAY_FEATURES), np.float32)
+        params = jax.tree.map(np.array, jax.jit(self.network.init)(key, inputs, day))
+        for name, weight in GATE.items():
+            params["params"]["gate"]["kernel"][DAY_FEATURES.index(name), 1] = weight
+        return params
 
     def baseline(self) -> Params:
         """Myopic."""
-        params = self._filled(0)
-        for kind, biases in MYOPIC_BIASES.items():
-            params["params"][f"{kind}_out"]["bias"][:] = biases
+        params = self._zeros()
+        for lever, bias in MYOPIC_BIASES.items():
+            params["params"][f"{lever}_out"]["bias"] += bias
         return params
 
     def reach(self) -> Params:
-        """The episodes that evolution needs grow with the square of the weights that it tries."""
-        params = self._filled(MINOR_REACH)
-        for kind, outputs in MAJOR_INPUTS.items():
-            last = params["params"][f"{kind}_out"]
-            last["bias"][:] = BIAS_REACH
-            for output, names in enumerate(outputs):
-                last["kernel"][[INPUTS[kind].index(name) for name in names.split()], output] = 1
+        return self._on_levers(kernel=self.input_reach, bias=1)
+
+    def play(self, params: Params, key: Array) -> Episode:
+        day_key, play_key = jax.random.split(key)
+        policy, day = Learned(params, self.network), self.generator(day_key)
+        cost, lessons = play_for_lessons(self.env, policy, day, play_key)
+        shares = policy.experts(lessons.moments.day).mean(
+            (0, 1), where=lessons.moments.is_real[..., None] > 0
+        )
+        shares = jnp.nan_to_num(shares)  # a day without requests has no decision
+        return Episode(cost, self._on_levers(kernel=shares, bias=shares), lessons)
+
+    def loss(self, params: Params, lessons: Lessons) -> Array:
+        return forecast_loss(Learned(params, self.network), lessons)
+
+    def _on_levers(self, **values: Array | float) -> Params:
+        params = self._zeros()
+        for lever in LEVERS:
+            layer = params["params"][f"{lever}_out"]
+            layer |= {name: layer[name] + value for name, value in values.items()}
         return params
 
-    def _filled(self, value: float) -> Params:
+    def _zeros(self) -> Params:
         layers = {
-            name: {"kernel": np.full(shape, value, "f"), "bias": np.full(shape[1], value, "f")}
+            name: {"kernel": np.zeros(shape, "f"), "bias": np.zeros(shape[1], "f")}
             for name, shape in layer_shapes(self.network).items()
         }
         return {"params": layers}
 
-    def cost(self, params: Params, key: Array) -> Array:
-        day_key, play_key = jax.random.split(key)
-        return self.env.play(Learned(params, self.network), self.generator(day_key), play_key).cost
-
 
 def dispatch_network(config: Config) -> EntityNetwork:
-    return EntityNetwork(HEADS, config.network.hidden)
+    return EntityNetwork(HEADS, config.network.hidden, len(DAY_FEATURES), EXPERTS)
 
 
 def dispatch_objective(config: Config) -> DispatchObjective:
@@ -86,7 +92,9 @@ def dispatch_objective(config: Config) -> DispatchObjective:
             f"The days have up to {requests} requests open and {couriers} couriers at hand at "
             f"once. Set env.open_requests={requests} env.open_couriers={couriers}."
         )
-    return DispatchObjective(env, config.generator, dispatch_network(config))
+    assert config.evolution is not None
+    network, reach = dispatch_network(config), config.evolution.input_reach
+    return DispatchObjective(env, config.generator, network, reach)
 
 
 def first_weights(config: Config, network: EntityNetwork) -> Params | None:

@@ -6,9 +6,12 @@ import pytest
 
 import crowdship_jax as cs
 from crowdship_jax.envs.dispatch.choosing import RuleChoiceEnv
-from crowdship_jax.envs.dispatch.controllers import FIXED, HEADS, MYOPIC
+from crowdship_jax.envs.dispatch.controllers import FIXED, MYOPIC
 from crowdship_jax.envs.dispatch.decision import Order
 from crowdship_jax.envs.dispatch.env import DispatchAction
+from crowdship_jax.envs.dispatch.ledger import blank_ledger, enter, fates
+from crowdship_jax.envs.dispatch.observation import DAY_FEATURES, REQUEST_FEATURES
+from crowdship_jax.envs.dispatch.state import is_over
 from crowdship_jax.routing.routes import EMPTY
 from tests.live.days import live_day
 
@@ -116,9 +119,55 @@ def test_plain_arrays_and_the_choices_of_a_dqn_are_actions_too():
         return ENV.step(state, action)[1], choices.step(choices.reset(day, key)[0], 1)[1]
 
     plain, chosen = jax.eval_shape(first_steps, KEYS[0])
-    seen, inputs = plain.observation, {kind: size for kind, size, _ in HEADS}
-    assert seen.requests.shape == (24, inputs["request"] - len(seen.day))
+    seen = plain.observation
+    assert seen.requests.shape == (24, len(REQUEST_FEATURES))
     assert chosen.observation.shape == seen.day.shape
+
+
+def test_the_ledger_splits_the_riding_and_gives_each_requests_detour():
+    @jax.jit
+    def play(day):
+        def turn(carry):
+            after, decision, is_begun = ENV.turn(carry[0], floats(FIXED))
+            return after, enter(carry[1], carry[0], decision.trace.stops, is_begun)
+
+        carry = ENV.first_state(day, KEYS[0]), blank_ledger(day.instance)
+        state, ledger = jax.lax.while_loop(lambda carry: ~is_over(carry[0]), turn, carry)
+        return state.outcomes, ledger, fates(day.instance, ledger)
+
+    day, count = as_day(live_day(1), refusals=0.2), SIZE[0]
+    outcomes, ledger, fate = jax.device_get(play(day))
+    assert fate.is_backup.sum() == outcomes[1] and outcomes[0] > 15
+    instance = jax.tree.map(np.asarray, day.instance)
+
+    def riding(courier, stops):
+        nodes = [2 * count + courier, *stops]
+        nodes += [2 * count + SIZE[1] + courier] * bool(instance.has_destination[courier])
+        legs = np.diff(instance.points[nodes], axis=0)
+        return instance.pace[courier] * np.linalg.norm(legs, axis=1)
+
+    for courier in set(ledger.courier) - {EMPTY}:
+        stops = sorted(np.flatnonzero(ledger.courier == courier), key=ledger.departure.__getitem__)
+        own, legs = [stop for stop in stops if stop < count], riding(courier, stops)
+        assert fate.share[own].sum() == pytest.approx(legs[: len(stops)].sum(), rel=1e-3)
+        for request in own:
+            without = riding(courier, [stop for stop in stops if stop % count != request])
+            assert fate.detour[request] == pytest.approx(legs.sum() - without.sum(), abs=1e-2)
+
+
+def test_the_rate_of_orders_is_seen_alike_on_a_quiet_and_on_a_busy_day():
+    def rush(rate):
+        order = {"pickup": {"at": [0, 0]}, "delivery": {"at": [1, 0]}}
+        orders = [order | {"id": f"r{n}", "placed": 1 + n / rate} for n in range(200 * rate)]
+        day = cs.from_dict({"requests": orders, "couriers": [{"id": "c", "origin": [0, 0]}]})
+        state = ENV.first_state(cs.to_day(day, 1600, 1), KEYS[0])
+        orders = state.orders._replace(taken=200 * rate - 1)
+        return observe(state._replace(now=jnp.float32(201), orders=orders))[
+            DAY_FEATURES.index("rush")
+        ]
+
+    observe = jax.jit(lambda state: ENV.observe(state).day)
+    assert abs(rush(1)) < 0.15 and abs(rush(8)) < 0.15
 
 
 def test_the_generator_draws_days_of_many_kinds():

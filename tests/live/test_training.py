@@ -10,6 +10,7 @@ import crowdship_jax as cs
 from crowdship_jax.cli import main
 from crowdship_jax.envs.dispatch.choosing import RULES
 from crowdship_jax.evolution.settings import Evolution
+from crowdship_jax.evolution.step import Episode
 from crowdship_jax.evolution.trainer import get_evolution_trainer
 from crowdship_jax.learning.policy import shipped_policy
 from crowdship_jax.training.dispatch import dispatch_objective
@@ -20,25 +21,38 @@ BEST = np.float32([1, -2, 0.5])
 
 @dataclass(frozen=True)
 class Bowl:
-    """Problems differ a hundredfold in size, which the two of a pair share."""
+    """Problems differ a hundredfold in size, which the two of a pair share.
+
+    No episode uses the weight "idle", and "slope" is fitted to lessons.
+    """
 
     def first_params(self, key):
-        return {"weights": np.zeros(3, np.float32)}
+        return {"weights": np.zeros(3, np.float32), "idle": np.float32(7), "slope": np.float32(0)}
 
     def reach(self):
-        return {"weights": np.float32([1, 1.5, 0.5])}
+        return {"weights": np.float32([1, 1.5, 0.5]), "idle": np.float32(1), "slope": np.float32(0)}
 
-    def cost(self, params, key):
-        return 100 ** jax.random.uniform(key) * (1 + jnp.sum((params["weights"] - BEST) ** 2))
+    def play(self, params, key):
+        cost = 100 ** jax.random.uniform(key) * (1 + jnp.sum((params["weights"] - BEST) ** 2))
+        use, inputs = (
+            {"weights": jnp.ones(3), "idle": 0.0, "slope": 0.0},
+            jax.random.normal(key, (4, 8)),
+        )
+        return Episode(cost, use, (inputs, 1.5 * inputs))
+
+    def loss(self, params, lessons):
+        return jnp.mean((params["slope"] * lessons[0] - lessons[1]) ** 2)
 
 
 def test_evolution_finds_the_least_cost_alike_on_any_number_of_devices():
     found = []
     for devices in 1, 4:
         trainer = get_evolution_trainer(Bowl(), 5, jax.devices()[:devices])
-        settings = Evolution(5, noise=0.3, learning_rate=0.5, decay=0.02)
+        settings = Evolution(5, noise=0.3, learning_rate=0.5, decay=0.02, fitting_rate=0.03)
         state, _ = trainer.make_steps(trainer.start(0), settings, 200, True)
-        found.append(state.learner.params["weights"])
+        params = state.learner.params
+        found.append(params["weights"])
+        assert params["idle"] == 7 and params["slope"] == pytest.approx(1.5, abs=0.01)
     np.testing.assert_allclose(found[0], BEST, atol=0.05)
     np.testing.assert_allclose(*found, atol=1e-3)
 
@@ -68,7 +82,8 @@ def test_fine_tuning_on_past_days_resumes_to_the_same_bytes_and_its_policy_plays
 
     tuned, shipped = cs.load_policy(whole / "policy.safetensors"), shipped_policy("dispatch")
     changes = jax.tree.map(lambda a, b: np.abs(a - b).max(), tuned.params, shipped.params)
-    assert 0 < max(jax.tree.leaves(changes)) < 0.2
+    for layer in "wait_out", "fate_out", "stress_hidden_0":
+        assert 0 < changes["params"][layer]["kernel"] < 0.5
     judge(cs.simulate(cs.from_dict(live_day(4)), policy=whole / "policy.safetensors"))
     assert main(["plot", str(whole), "--out", str(tmp_path / "run.svg")]) == 0
     assert "myopic: " in (tmp_path / "run.svg").read_text()
@@ -95,7 +110,11 @@ def test_the_dqn_trains_on_live_days_and_its_policy_plays_them():
     [
         ("dispatch", {"dqn.episodes": 4}, "unknown key dqn"),
         ("quick", {"start_from": "shipped"}, "unknown key start_from"),
-        ("dispatch", {"start_from": "shipped", "network.hidden": [3]}, r"network.hidden=\[8\]"),
+        (
+            "dispatch",
+            {"start_from": "shipped", "network.hidden": [3]},
+            r"network.hidden=\[32, 32\]",
+        ),
         ("dispatch", {"evolution.pairs": 0}, "pairs is 0"),
         ("fine_tune", {}, "Give the folder of past days"),
     ],

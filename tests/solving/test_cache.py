@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 
 import crowdship_jax as cs
-from crowdship_jax.solving import cache, compiling
-from tests.helpers import random_problem
+from crowdship_jax.cli import main
+from crowdship_jax.solving import cache, compiling, events, program
+from tests.helpers import random_problem, random_problem_dict
 
 ARGUMENT = {"x": np.arange(3, dtype=np.float32)}
 
@@ -163,3 +164,25 @@ for processor in "aabb":
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", script], cwd=root, env=environment, check=True)
+
+
+def test_after_compiling_ahead_a_problem_of_that_size_compiles_nothing(one_device, monkeypatch):
+    assert main(["compile", "40x9", "--metrics", "euclidean"]) == 0
+    monkeypatch.setattr(program, "_programs", {})
+    shared = random_problem_dict(1, 33, 20, "euclidean")
+    shared["requests"][0]["pickup"]["at"] = shared["requests"][1]["pickup"]["at"]
+    told = []
+    for problem in random_problem(0, 64, 3, "euclidean"), cs.from_dict(shared):
+        cs.solve(problem, time_limit=0.01, on_event=told.append)
+    assert len(program._programs) == 2
+    assert not any(isinstance(event, events.Compiling) for event in told)
+
+
+@pytest.mark.parametrize(
+    ("given", "cache_folder", "cause"),
+    [("50000x3", "c", "from 2 to 10,000"), ("5x0", "c", "from 1 to"), ("50x22", "", "is empty")],
+)
+def test_compiling_ahead_refuses_at_once(given, cache_folder, cause, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("CROWDSHIP_CACHE", cache_folder and str(tmp_path / cache_folder))
+    assert main(["compile", given]) == 2
+    assert cause in capsys.readouterr().err

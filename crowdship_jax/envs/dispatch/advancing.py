@@ -19,8 +19,8 @@ from crowdship_jax.search.kernel import scramble, uniform
 
 def advance(
     state: DispatchState, snapshot: Snapshot, decision: Decision, every: float
-) -> DispatchState:
-    """Set off as decided, and pay for it. After a refusal the clock stands, to decide again."""
+) -> tuple[DispatchState, Array]:
+    """Set off as decided, and pay. Also gives the stops begun. After a refusal the clock stands."""
     instance, times, count = snapshot.instance, decision.trace.stops, len(state.request)
     courier, is_stand_in = times.courier, jnp.pad(state.is_aboard, (0, count))
     is_begun = (courier != EMPTY) & decision.goes[courier] & (times.leave < every) & ~is_stand_in
@@ -33,7 +33,7 @@ def advance(
     may_carry = jnp.where(is_picked[:, None], is_mine, state.may_carry)
     called = decision.calls_backup.sum()
     ranks = jnp.arange(RECENT_BACKUPS) - called
-    return state._replace(
+    state = state._replace(
         now=state.now + jnp.where(is_refused.any(), 0, every),
         decisions=state.decisions + 1,
         request=jnp.where(is_closed, EMPTY, state.request),
@@ -45,6 +45,7 @@ def advance(
         cost=state.cost + jnp.where(decision.calls_backup, instance.backup_cost, 0).sum(),
         outcomes=state.outcomes + jnp.stack([is_delivered.sum(), called]),
     )
+    return state, is_begun
 
 
 def _refusals(state: DispatchState, decision: Decision, is_begun: Array) -> tuple[Array, Array]:

@@ -46,6 +46,7 @@ class Decision(NamedTuple):
     stand: Array  # [courier] the recent request to whose pickup it rides to wait; EMPTY for none
     calls_backup: Array  # [request]
     is_stranded: Array  # [request] no courier has taken it for long, at any price
+    observation: Observation  # on which it was made
 
 
 def decide(controller: Controller, snapshot: Snapshot, rounds: Array, key: Array) -> Decision:
@@ -55,11 +56,18 @@ def decide(controller: Controller, snapshot: Snapshot, rounds: Array, key: Array
     routes = replan(snapshot, trace, controller.prices(observation), rounds, key)
     trace = trace_routes(instance, routes)
     view = view_routes(snapshot, observation, trace)
-    return carry_out(snapshot, routes, trace, view, controller.orders(observation, view))
+    return _carry_out(
+        snapshot, observation, routes, trace, view, controller.orders(observation, view)
+    )
 
 
-def carry_out(
-    snapshot: Snapshot, routes: LinkedRoutes, trace: Trace, view: RouteView, orders: Array
+def _carry_out(
+    snapshot: Snapshot,
+    observation: Observation,
+    routes: LinkedRoutes,
+    trace: Trace,
+    view: RouteView,
+    orders: Array,
 ) -> Decision:
     """The orders as far as the rules allow them."""
     instance, every = snapshot.instance, snapshot.every
@@ -82,4 +90,5 @@ def carry_out(
         stand=jnp.where(moves, view.stand, EMPTY),
         calls_backup=is_left & is_due,
         is_stranded=is_left & is_overdue,
+        observation=observation,
     )

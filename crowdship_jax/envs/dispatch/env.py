@@ -10,7 +10,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from crowdship_jax.envs.dispatch.advancing import advance
-from crowdship_jax.envs.dispatch.decision import Controller, decide
+from crowdship_jax.envs.dispatch.decision import Controller, Decision, decide
 from crowdship_jax.envs.dispatch.generator import Day
 from crowdship_jax.envs.dispatch.observation import Observation, RouteView, observe
 from crowdship_jax.envs.dispatch.replanning import Prices
@@ -93,7 +93,7 @@ class DispatchEnv:
         last = state.decisions + decisions
         return lax.while_loop(
             lambda state: (state.decisions < last) & ~is_over(state),
-            lambda state: self._decide(state, controller),
+            lambda state: self.turn(state, controller)[0],
             state,
         )
 
@@ -101,7 +101,10 @@ class DispatchEnv:
         snapshot = take_snapshot(state, self.every)
         return observe(snapshot, trace_routes(snapshot.instance, snapshot.routes))
 
-    def _decide(self, state: DispatchState, controller: Controller) -> DispatchState:
+    def turn(
+        self, state: DispatchState, controller: Controller
+    ) -> tuple[DispatchState, Decision, Array]:
+        """One decision: the state after it, the decision, and [stop] those set off for."""
         snapshot = take_snapshot(state, self.every)
         rounds = jnp.ceil(self.effort * snapshot.instance.request_mask.sum()).astype(jnp.int32)
         # By the clock, so that two policies meet the same random numbers at the same minute.
@@ -109,7 +112,8 @@ class DispatchEnv:
         decision = decide(controller, snapshot, rounds, key)
         calls_backup = decision.calls_backup | (decision.is_stranded & has_no_more_news(state))
         decision = decision._replace(calls_backup=calls_backup)
-        return admit(advance(state, snapshot, decision, self.every))
+        state, is_begun = advance(state, snapshot, decision, self.every)
+        return admit(state), decision, is_begun
 
     def _time_step(self, state: DispatchState, reward: Array) -> TimeStep:
         observation: Any = self.observe(state)

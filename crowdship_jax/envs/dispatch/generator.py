@@ -58,6 +58,7 @@ class DayGenerator:
     couriers: int = 160
     meal_share: float = 0.5  # of the days
     plain_share: float = 0.0  # of the parcel days are the paper's town, with steady arrivals
+    most_meals: float = 1.3  # a minute, over the busiest day
     refusing_share: float = 0.25  # of the days have couriers who refuse offers
     most_refusals: float = 0.25  # the share of offers refused on the worst of them
 
@@ -67,6 +68,8 @@ class DayGenerator:
                 "generator.min_requests must be from 1 to generator.requests, and "
                 "generator.couriers at least 1."
             )
+        if not 0.5 <= self.most_meals <= 100:
+            raise CrowdshipError("generator.most_meals must lie between 0.5 and 100.")
         for name in "meal_share", "plain_share", "refusing_share", "most_refusals":
             if not 0 <= getattr(self, name) <= 1:
                 raise CrowdshipError(f"generator.{name} must lie between 0 and 1.")
@@ -88,13 +91,14 @@ class DayGenerator:
             return jnp.where(is_plain, middle + 0.35 * (value - middle), value)
 
         requests = jnp.round(draw.between(self.min_requests, size))
-        hours = requests / calmer(either(draw.around(0.5, 1.3), draw.around(0.4, 1.0)), 0.65)
+        rate = calmer(either(draw.around(0.5, self.most_meals), draw.around(0.4, 1.0)), 0.65)
+        hours = requests / rate
         rush = either(draw.between(0.2, 0.7), draw.chance(0.4) * draw.between(0, 0.6), 0)
         peaks = hours * jnp.stack([draw.between(0.15, 0.4), draw.between(0.55, 0.85)])
         placed = _moments(draw, size, hours, peaks, rush)
 
         pace = 60 / either(draw.between(9, 14), draw.between(8.5, 12), 10)
-        pickups, deliveries, origins = _places(draw, size, fleet, is_meals, is_plain)
+        pickups, deliveries, origins = _places(draw, size, fleet, rate, is_meals, is_plain)
         direct = jnp.linalg.norm(deliveries - pickups, axis=1)
         service = either(draw.between(2, 5), jnp.where(draw.chance(0.7), 1, draw.between(1, 4)), 1)
         cooking = either(draw.between(8, 22), draw.chance(0.2) * draw.between(0, 25), 0)
@@ -105,7 +109,7 @@ class DayGenerator:
         due = jnp.maximum(due, ready + pace * direct + 2 * service + 15)
 
         shift = calmer(either(draw.between(110, 220), draw.around(70, 130)), 90)
-        supply = calmer(either(draw.around(1.7, 3.4), draw.around(1.3, 2.2)), 1.65)
+        supply = calmer(either(draw.around(1.5, 3.1), draw.around(1.3, 2.2)), 1.65)
         work = requests * (pace * direct.mean() + 2 * service)
         couriers = jnp.clip(jnp.round(supply * work / shift), 2, fleet)
         length = shift * draw.between(0.65, 1.35, fleet)
@@ -119,7 +123,8 @@ class DayGenerator:
         start = jnp.where(
             has_roster, by_roster - 0.35 * length, by_chance - either(0.3, 0) * length
         )
-        start = jnp.maximum(start, 0)
+        wave = jnp.where(has_roster & draw.chance(0.5), draw.between(15, 60), 1e-2)
+        start = jnp.maximum(wave * jnp.round(start / wave), 0)
         is_rostered = has_roster & draw.chance(draw.between(0.6, 3), fleet)
         capacity = jnp.where(draw.chance(0.7), 10, draw.around(10, 40))
         capacity = jnp.where(draw.chance(either(0.75, 0.05)), NEVER, capacity)
@@ -169,10 +174,10 @@ def _moments(draw: _Draws, count: int, length: Array, peaks: Array, rush: Array)
 
 
 def _places(
-    draw: _Draws, size: int, fleet: int, is_meals: Array, is_plain: Array
+    draw: _Draws, size: int, fleet: int, rate: Array, is_meals: Array, is_plain: Array
 ) -> tuple[Array, Array, Array]:
     """Pickups, deliveries and origins, with the backup vehicle's depot amid the shops."""
-    radius = jnp.where(is_meals, draw.around(1.2, 4), draw.between(2.2, 3.8))
+    radius = jnp.where(is_meals, draw.around(1.3, 4.5) * rate**0.3, draw.between(2.2, 3.8))
     radius = jnp.where(is_plain, 3, radius)
     districts = draw.between(-radius, radius, DISTRICTS, 2) * 0.7
     spread = radius * draw.between(0.1, 0.45)
@@ -184,6 +189,7 @@ def _places(
     anywhere = jnp.split(draw.between(-radius, radius, 2 * size + fleet, 2), [size, 2 * size])
     pickups = jnp.where(is_meals | (draw.chance(0.25) & ~is_plain), at_shop, anywhere[0])
     reach = draw.between(0.7, 1.6)
-    deliveries = jnp.where(is_meals, pickups + reach * draw.normal(size, 2), anywhere[1])
+    way = reach * draw.normal(size, 2) * jnp.exp(0.25 * draw.normal(size, 1))
+    deliveries = jnp.where(is_meals, pickups + way, anywhere[1])
     origins = near_shop + reach * draw.between(0.3, 1.3) * draw.normal(fleet, 2)
     return pickups, deliveries, jnp.where(is_meals, origins, anywhere[2])

@@ -11,7 +11,8 @@ from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.search.rules import is_on_board
 
-RECENT_REQUESTS, RECENT_COURIERS, RECENT_BACKUPS = 64, 32, 8
+RECENT_REQUESTS, RECENT_COURIERS, RECENT_BACKUPS = 64, 32, 16
+RECENT_AGES = 512  # of requests, more than of their places: a rush shows only against a long past
 LOOKAHEAD = 100.0  # a shift that starts later than this has no part in a decision yet
 SHORT_NOTICE = 30.0  # a shift announced less than this ahead is a walk-in
 PATIENCE = 180.0  # nothing is put off for longer than this after it is ready
@@ -22,7 +23,7 @@ class Past(NamedTuple):
 
     pickups: Array  # [recent request, axis] as `Instance.points`
     deliveries: Array
-    request_ages: Array  # [recent request]
+    request_ages: Array  # [recent age]
     walk_in_ages: Array  # [recent courier]
     backup_ages: Array  # [recent backup]
     refusal_share: Array  # [] of the offers so far
@@ -70,6 +71,12 @@ def time_to_spare(instance: Instance, due: Array) -> Array:
     pick_by, deliver_by = jnp.split(due - instance.service, 2)
     loading = instance.service[: instance.num_requests]
     return jnp.minimum(pick_by, deliver_by - direct_rides(instance) - loading)
+
+
+def bulk(instance: Instance) -> Array:
+    """[request] the share of a mean bag that each fills."""
+    room = fleet_mean(instance, jnp.minimum(instance.capacity, 1e6))
+    return jnp.minimum(instance.weight / (room + 1e-6), 1)
 
 
 def fleet_mean(instance: Instance, values: Array) -> Array:

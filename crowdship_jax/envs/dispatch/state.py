@@ -11,6 +11,7 @@ from jax import Array
 from crowdship_jax.envs.dispatch.generator import Day
 from crowdship_jax.envs.dispatch.snapshot import (
     LOOKAHEAD,
+    RECENT_AGES,
     RECENT_BACKUPS,
     RECENT_COURIERS,
     RECENT_REQUESTS,
@@ -204,7 +205,8 @@ def latest_events(queue: Queue, count: int, now: Array) -> tuple[Array, Array]:
 
 def _past(state: DispatchState) -> Past:
     day, now = state.day.instance, state.now
-    recent, ages = latest_events(state.orders, RECENT_REQUESTS, now)
+    recent, ages = latest_events(state.orders, RECENT_AGES, now)
+    recent = recent[:RECENT_REQUESTS]
     return Past(
         pickups=day.points[recent],
         deliveries=day.points[recent + day.num_requests],
