@@ -22,10 +22,11 @@ ON_ONE_CORE = {
     "rounds": "scale:rounds",
     "rules": "rules:run",
     "largest-day": "scale:largest_day",
+    "start-up": "scale:start_up",
 }
 BENCHMARKS = ON_ONE_CORE | {
     "tune-fixed": "hand_rule:tune",
-    "start-up": "scale:start_up",
+    "cores": "scale:cores",
     "batches": "scale:batches",
     "reading": "reading:growth",
     "refusals": "reading:refusals",

@@ -17,10 +17,10 @@ from crowdship_jax.learning.networks import Params
 from crowdship_jax.runtime.devices import make_each_core_a_device
 from crowdship_jax.training.config import load_config
 
-FIRST = HandRule(ride_share=0.7, premium=20.0, steepness=2.0, haste=0.04, slack=17.0, early=1.5)
+FIRST = HandRule(ride_share=0.6, premium=17.0, steepness=2.7, haste=0.025, slack=14.0, early=2.0)
 SPREAD = HandRule(ride_share=0.5, premium=0.8, steepness=0.6, haste=0.8, slack=0.8, early=1.5)
-SETTINGS = Evolution(noise=0.35, noise_floor=0.2, learning_rate=0.3, decay=0.03, averaging=0.3)
-STEPS, STEPS_A_LINE = 50, 10
+SETTINGS = Evolution(noise=0.45, noise_floor=0.3, learning_rate=0.3, decay=0.04, averaging=0.5)
+STEPS, STEPS_A_LINE = 45, 15
 
 
 def _rule(params: Params) -> HandRule:
@@ -40,7 +40,7 @@ class _RuleObjective:
         return {"weights": np.ones(len(FIRST), np.float32)}
 
     def play(self, params: Params, key: Array) -> Episode:
-        config = load_config("dispatch")
+        config = load_config("dispatch_refine")
         day_key, play_key = jax.random.split(key)
         cost = config.env.play(_rule(params), config.generator(day_key), play_key).cost
         return Episode(cost, self.reach(), None)

@@ -51,21 +51,42 @@ def largest_day(bench: Bench) -> None:
         print(f"Peak memory: {peak_gb():.2f} GB")
 
 
+def cores(bench: Bench) -> None:
+    available = sorted(os.sched_getaffinity(0))
+    for _ in bench.available(["grubhub3213"]):
+        rows = []
+        for used, limit in (available[:1], 5), (available[:1], 8.5), (available, 5):
+            costs = _in_fresh_process(used, _solve_largest_day, bench, limit)
+            each = ", ".join(f"{cost:.0f}" for cost in costs)
+            rows.append([str(len(used)), f"{limit:g}", f"{statistics.mean(costs):.0f}", each])
+        print_table(["Cores", "Limit, s", "Mean cost", "By seed"], rows)
+
+
+def _solve_largest_day(bench: Bench, limit: float) -> list[float]:
+    [day] = bench.problems("grubhub3213")
+    return [timed_solve(day, time_limit=limit, seed=seed)[0].cost for seed in range(3)]
+
+
 def start_up(bench: Bench) -> None:
-    command = [sys.executable, "-c", "from crowdship_jax.cli import main; raise SystemExit(main())"]
-    solving = ["solve", str(min((bench.own_data / "medium").iterdir())), "--time-limit", "0.5"]
+    command = ["-c", "from crowdship_jax.cli import main; raise SystemExit(main())"]
+    problem = str(min((bench.own_data / "medium").iterdir()))
+    solving = [*command, "solve", problem, "--time-limit", "0.1"]
     with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"CROWDSHIP_CACHE": cache}
 
         def seconds(arguments: list[str]) -> float:
-            started, environment = time.perf_counter(), os.environ | {"CROWDSHIP_CACHE": cache}
-            subprocess.run(command + arguments, check=True, capture_output=True, env=environment)
+            started, whole = time.perf_counter(), [sys.executable, *arguments]
+            subprocess.run(whole, check=True, capture_output=True, env=environment)
             return time.perf_counter() - started
 
-        times = {
-            "first `solve --time-limit 0.5`": seconds(solving),
-            "the same again": statistics.median(seconds(solving) for _ in range(3)),
-            "`--help`": statistics.median(seconds(["--help"]) for _ in range(3)),
+        times = {"first `solve --time-limit 0.1`": seconds(solving)}
+        others = {
+            "the same again": solving,
+            "`import jax; jax.devices()`": ["-c", "import jax; jax.devices()"],
+            "`--help`": [*command, "--help"],
         }
+        turns = [[seconds(arguments) for arguments in others.values()] for _ in range(5)]
+        times |= zip(others, map(statistics.median, zip(*turns, strict=True)), strict=True)
     print_table(["Command", "Seconds"], [[name, f"{spent:.2f}"] for name, spent in times.items()])
 
 

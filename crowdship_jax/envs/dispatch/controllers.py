@@ -39,4 +39,4 @@ class HandRule(NamedTuple):
 
 
 MYOPIC = HandRule(0.0, NEVER, 0.0, 0.0, NEVER, NEVER)
-FIXED = HandRule(ride_share=0.59, premium=16.8, steepness=2.7, haste=0.025, slack=14.4, early=2.25)
+FIXED = HandRule(ride_share=0.54, premium=19.6, steepness=2.9, haste=0.03, slack=19.4, early=2.2)
