@@ -22,7 +22,7 @@ from crowdship_jax.solving.program import Program
 from crowdship_jax.solving.regions import cut, join
 
 FIRST_SHARE, LAST_SHARE = 0.03, 0.02  # of the run, on the whole problem
-SETUPS_AN_EPOCH, LEAST_EPOCHS, MOST_EPOCHS = 14, 3, 60
+SETUPS_AN_EPOCH, LEAST_EPOCHS, MOST_EPOCHS = 30, 3, 60
 
 
 @dataclass
@@ -40,7 +40,7 @@ class Crew:
         """The first plan and the last offer of what is left over need the whole problem."""
         rng, on_device = np.random.default_rng(key), jax.device_put(instance)
         outcome = self._epoch((0, FIRST_SHARE), (on_device, routes, key), reserve=0)
-        iterations = outcome.iterations
+        iterations = float(outcome.iterations)
         affordable = self.seconds_left() / (SETUPS_AN_EPOCH * self.setup_seconds + 1e-6)
         epochs = int(np.clip(affordable, LEAST_EPOCHS, MOST_EPOCHS))
         marks, reserve = np.linspace(FIRST_SHARE, 1 - LAST_SHARE, epochs + 1), self.setup_seconds
@@ -52,13 +52,13 @@ class Crew:
                 regions = cut(instance, outcome.routes, self.size, rng)
                 owns = [(*region.of(on_device, outcome.routes), _key(rng)) for region in regions]
                 parts = list(pool.map(partial(self._epoch, span, reserve=reserve), owns))
-                iterations += sum(part.iterations for part in parts)
+                iterations += sum(float(part.iterations) for part in parts)
                 joined = join(regions, [part.routes for part in parts])
                 outcome = Outcome(joined, np.sum([part.cost for part in parts]), outcome.finished)
         if not self.stop.is_set() and self.seconds_left() > reserve:
             own = on_device, outcome.routes, _key(rng)
             outcome = self._epoch((1 - LAST_SHARE, 1), own, reserve=0)
-            iterations += outcome.iterations
+            iterations += float(outcome.iterations)
         return outcome._replace(iterations=iterations)
 
     @standard_settings()

@@ -13,6 +13,9 @@ from crowdship_jax.solving.sizes import Size
 
 LEAST_REQUESTS, LEAST_COURIERS = 400, 8  # of a region
 SECONDS_A_REQUEST = 3e-4  # of the padded size: with less, setting up the epochs takes the gain
+DIRECTIONS = 8  # that a cut chooses from
+WOBBLE = 0.25  # of a region's size, so that cuts in one direction fall at different places
+SHUFFLED_SHARE = 0.25  # of the cuts deal the idle couriers at random
 
 
 class Region(NamedTuple):
@@ -56,15 +59,18 @@ def cut(
     by_request, by_courier = _positions(instance)
     sums = [np.bincount(unit, axis * is_real, len(weight)) for axis in by_request.T]
     centre = np.column_stack(sums) / np.maximum(weight, 1)[:, None]
-    # In these units a cut along any axis parts about as many neighbours.
-    spread = np.abs(by_request - centre[unit])[is_real].mean(0)
-    scale = spread + 0.02 * by_request[is_real].std(0) + 1e-9
+    offsets = (by_request - centre[unit])[is_real]
+    scale = offsets.std(0) + 0.02 * by_request[is_real].std(0) + 1e-9
     idle = np.flatnonzero(weight[:couriers] == 0)
     centre[idle] = by_courier[idle]
 
-    label = np.zeros(len(weight), int)
-    _bisect(centre / scale, weight, np.arange(len(weight)), range(count), label, rng)
-    if rng.random() < 0.5:  # those at one depot would else all fall on one side
+    units, label = (
+        _Units(centre / scale, weight, np.cov((offsets / scale).T)),
+        np.zeros_like(weight, int),
+    )
+    for at, some in enumerate(units.deal(np.arange(len(weight)), count, rng)):
+        label[some] = at
+    if rng.random() < SHUFFLED_SHARE:  # those at one depot would else all fall on one side
         label[idle] = rng.integers(count, size=len(idle))
     is_courier = np.asarray(instance.courier_mask)
     return [
@@ -107,20 +113,22 @@ def _positions(instance: Instance) -> tuple[np.ndarray, np.ndarray]:
     )
 
 
-def _bisect(
-    centre: np.ndarray,
-    weight: np.ndarray,
-    units: np.ndarray,
-    labels: range,
-    label: np.ndarray,
-    rng: np.random.Generator,
-) -> None:
-    """Share `units` out among `labels`, across random directions."""
-    if len(labels) == 1 or not len(units):
-        label[units] = labels[0]
-        return
-    units = units[np.argsort(centre[units] @ rng.normal(size=centre.shape[1]))]
-    half, before = len(labels) // 2, np.cumsum(weight[units]) - weight[units] / 2
-    edge = np.searchsorted(before, weight[units].sum() * half / len(labels))
-    _bisect(centre, weight, units[:edge], labels[:half], label, rng)
-    _bisect(centre, weight, units[edge:], labels[half:], label, rng)
+class _Units(NamedTuple):
+    centre: np.ndarray  # [unit, axis]
+    weight: np.ndarray  # [unit] its requests
+    scatter: np.ndarray  # [axis, axis] the covariance of requests about their unit's centre
+
+    def deal(self, some: np.ndarray, parts: int, rng: np.random.Generator) -> list[np.ndarray]:
+        """Halve them again and again, each time across the cleanest of a few random directions."""
+        centre, weight = self.centre[some], self.weight[some]
+        if parts == 1 or not weight.any():
+            return [some, *[some[:0]] * (parts - 1)]
+        directions = rng.normal(size=(centre.shape[1], DIRECTIONS))
+        along = centre @ directions
+        between = weight @ (along - weight @ along / weight.sum()) ** 2
+        within = (directions * (self.scatter @ directions)).sum(0)
+        order = np.argsort(along[:, np.argmax(between / (within + 1e-9))])
+        half, before = parts // 2, np.cumsum(weight[order]) - weight[order] / 2
+        share = half / parts * rng.uniform(1 - WOBBLE, 1 + WOBBLE)
+        low, high = np.split(some[order], [np.searchsorted(before, share * weight.sum())])
+        return self.deal(low, half, rng) + self.deal(high, parts - half, rng)

@@ -18,7 +18,7 @@ def test_regions_hold_whole_routes_and_join_to_the_same_plan(parts):
     assert (sum(region.requests for region in cut) == instance.request_mask).all()
     assert (sum(region.couriers for region in cut) == instance.courier_mask).all()
     sizes = [region.requests.sum() for region in cut]
-    assert max(sizes) <= 40 / parts + max(1, *(len(route) / 2 for route in routes))
+    assert max(sizes) <= 1.6 * 40 / parts + max(1, *(len(route) / 2 for route in routes))
 
     own = [region.of(instance, linked)[1] for region in cut]
     for region, part in zip(cut, own, strict=True):
