@@ -26,7 +26,6 @@ ON_ONE_CORE = {
 }
 BENCHMARKS = ON_ONE_CORE | {
     "tune-fixed": "hand_rule:tune",
-    "cores": "scale:cores",
     "batches": "scale:batches",
     "reading": "reading:growth",
     "refusals": "reading:refusals",

@@ -51,22 +51,6 @@ def largest_day(bench: Bench) -> None:
         print(f"Peak memory: {peak_gb():.2f} GB")
 
 
-def cores(bench: Bench) -> None:
-    available = sorted(os.sched_getaffinity(0))
-    for _ in bench.available(["grubhub3213"]):
-        rows = []
-        for used, limit in (available[:1], 5), (available[:1], 8.5), (available, 5):
-            costs = _in_fresh_process(used, _solve_largest_day, bench, limit)
-            each = ", ".join(f"{cost:.0f}" for cost in costs)
-            rows.append([str(len(used)), f"{limit:g}", f"{statistics.mean(costs):.0f}", each])
-        print_table(["Cores", "Limit, s", "Mean cost", "By seed"], rows)
-
-
-def _solve_largest_day(bench: Bench, limit: float) -> list[float]:
-    [day] = bench.problems("grubhub3213")
-    return [timed_solve(day, time_limit=limit, seed=seed)[0].cost for seed in range(3)]
-
-
 def start_up(bench: Bench) -> None:
     command = ["-c", "from crowdship_jax.cli import main; raise SystemExit(main())"]
     problem = str(min((bench.own_data / "medium").iterdir()))

@@ -17,7 +17,7 @@ from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.optional import has_fleet_rules
 from crowdship_jax.search.crowds import find_crowds, shares_places, sweep_order
 from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
-from crowdship_jax.search.kernel import BLOCK, read
+from crowdship_jax.search.kernel import BLOCK
 from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
 
 NEARBY_BLOCKS = 32
@@ -58,8 +58,8 @@ class Layout:
     pickups: Array  # [request] slots in the order of first insertion, real requests first
     nearby: Array  # [block, rank] the blocks whose nodes may best precede this one's
     num_blocks: Array  # [] that hold real nodes
-    num_requests: Array  # [] without padding
-    num_couriers: Array  # [] up to the last that is no padding
+    num_requests: Array  # [] without padding, as are the couriers
+    num_couriers: Array
     pace: Array  # [] the couriers' mean
     rules: RuleFacts
     crowd: Array  # [slot] as `find_crowds` gives it
@@ -85,13 +85,6 @@ class Layout:
     @property
     def axes(self) -> int:
         return (self.facts.shape[0] - Fact.PLACE) // 2
-
-    def origin(self, courier: Array) -> Array:
-        """The slot. The last courier stands in for padding among the others."""
-        courier = jnp.where(
-            read(self.instance.courier_mask, courier), courier, self.num_couriers - 1
-        )
-        return read(self.slot, self.instance.origin(courier))
 
     def place(self, row: Callable[[int], Array], first: int = Fact.PLACE) -> Place:
         return [row(first + axis) for axis in range(self.axes)]
@@ -161,7 +154,7 @@ def lay_out(instance: Instance) -> Layout:
         nearby=_nearby_blocks(position[order], is_real[order], is_crowded),
         num_blocks=(is_real.sum() + BLOCK - 1) // BLOCK,
         num_requests=instance.request_mask.sum(),
-        num_couriers=(instance.courier_mask * (1 + jnp.arange(couriers))).max(initial=0),
+        num_couriers=instance.courier_mask.sum(),
         pace=pace,
         rules=rule_facts(instance, node),
         crowd=jnp.pad(crowd, (0, 2 * couriers + 1))[node],

@@ -126,7 +126,7 @@ def _insert(
         place = place._replace(scratch=None)
     courier_rng = jnp.where(uniform(rng, 1) < SAME_COURIER_SHARE, round_rng, rng)
     courier = below(courier_rng, 1 << 20, layout.num_couriers)
-    anyone = layout.origin(courier)
+    anyone = read(layout.slot, layout.instance.origin(courier))
     place = when(is_blind, lambda _: random_placement(layout, table, pickup, anyone, rng), place)
     place, pickup = settled((place, pickup))
     found = place.pickup_after >= 0

@@ -22,7 +22,6 @@ class Budget:
     rounds: int | None = None
     seconds_left: Callable[[], float] | None = None  # asked anew before every stretch
     begin: float = 0.0  # above 0, the run is only the cool end of one
-    end: float = 1.0  # below 1, a timed run is only a part of one
 
 
 def stretch(steps: int, begin: float, end: float, total: float, timed: bool) -> Stretch:
@@ -35,7 +34,7 @@ def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
     if budget.rounds is not None:
         return _counted(budget, budget.rounds, stride)
     if budget.seconds_left is not None:
-        return _timed(budget.seconds_left, budget.begin, budget.end, stride)
+        return _timed(budget.seconds_left, stride)
     return iter(lambda: stretch(stride, 0, 0, 0, False), None)
 
 
@@ -63,19 +62,17 @@ def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
             return
 
 
-def _timed(
-    seconds_left: Callable[[], float], first: float, last: float, stride: int
-) -> Iterator[Stretch]:
+def _timed(seconds_left: Callable[[], float], stride: int) -> Iterator[Stretch]:
     """Only the stretches themselves are timed here: asking what is left may wait for a compiler."""
     busy, rate, most = 0.0, stride / 0.05, max(stride // 32, 1)
     while True:
         left = seconds_left()
-        length = (busy + max(left, 1e-6)) / (last - first)
+        length = busy + max(left, 1e-6)
         wanted = left if left < LAST_STRETCH else min(left / 2, LONGEST_STRETCH)
         steps = min(max(round(wanted * rate), 1), most)
         is_last = left - steps / rate < max(LAST_STRETCH / 3, 0.5 / rate)
-        begin = first + busy / length
-        end = last if is_last else begin + steps / rate / length
+        begin = busy / length
+        end = 1 if is_last else begin + steps / rate / length
         began = time.perf_counter()
         yield stretch(steps, begin, end, rate * length, True)
         if is_last:

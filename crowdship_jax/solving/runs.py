@@ -18,10 +18,8 @@ from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes
-from crowdship_jax.routing.solver import Outcome
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.call import Call, recorded
-from crowdship_jax.solving.crew import Crew
 from crowdship_jax.solving.events import Compiling
 from crowdship_jax.solving.lanes import SHARED, Lanes
 from crowdship_jax.solving.methods import CompiledMethod
@@ -85,7 +83,7 @@ class Runner:
 
     def prepare(self, wave: Wave) -> tuple[Program, Any]:
         """The wave's program, and its parameters on the devices."""
-        [first, *_], size, lanes, _ = wave
+        [first, *_], size, lanes = wave
         kind = InstanceKind.of(first.problem, size)
         if (kind, lanes) not in self._ready:
             params = jax.device_put(self.loaded.params, lanes.sharding(SHARED))
@@ -110,10 +108,7 @@ class Runner:
         deadline = None
         if seconds is not None:
             deadline = _Deadline(started + seconds - checking, MOST_FOR_REASONS * max(seconds, 0))
-        if wave.crew > 1 and deadline is not None:
-            found = self._search_together(wave, deadline, report)
-        else:
-            found = self._search(wave, Budget(self.call.rounds), deadline, report)
+        found = self._search(wave, Budget(self.call.rounds), deadline, report)
         plans = []
         for run, routes in zip(wave.runs, found.routes, strict=True):
             try:
@@ -141,22 +136,6 @@ class Runner:
             plans.append(make_plan(run.problem, drop_until_feasible(run.problem, routes)))
         return min(plans, key=lambda plan: plan.cost)
 
-    def _search_together(self, wave: Wave, deadline: _Deadline, report: ReportProgress) -> Found:
-        def seconds_left() -> float:
-            return deadline.at - deadline.for_reasons - self.call.stopwatch.read()
-
-        def on_epoch(done: float, outcome: Outcome) -> None:
-            report(done, float(outcome.cost))
-            deadline.allow_for(wave, outcome.routes)
-
-        crew = Crew(
-            *self.prepare(wave), self.method.stride, wave.crew, seconds_left, self.stop, on_epoch
-        )
-        [instance], own = lane_arguments(wave.runs, wave.size, wave.lanes, self.call.seed)
-        outcome = crew.run(*own)
-        routes = to_host_routes(wave.runs[0].problem, instance, outcome.routes)
-        return Found([routes], [int(outcome.iterations)], crew.setup_seconds)
-
     def _search(
         self,
         wave: Wave,
@@ -165,7 +144,7 @@ class Runner:
         report: ReportProgress,
         strict: bool = False,
     ) -> Found:
-        (runs, size, lanes, _), now = wave, self.call.stopwatch.read
+        (runs, size, lanes), now = wave, self.call.stopwatch.read
         program, params = self.prepare(wave)
         started = now()
         instances, own = lane_arguments(runs, size, lanes, self.call.seed, strict)

@@ -16,7 +16,6 @@ from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.solving.call import Call, recorded
 from crowdship_jax.solving.events import Interrupted, Progress
 from crowdship_jax.solving.methods import CompiledMethod
-from crowdship_jax.solving.regions import count_regions
 from crowdship_jax.solving.runs import Runner
 from crowdship_jax.solving.waves import Attempt, Wave, make_waves, share_out
 
@@ -55,34 +54,18 @@ class _Scheduler:
         with call.stopwatch.paused():  # the first use starts JAX's backend
             devices = visible_devices()
         self.workers, self.chains = _workers_and_chains(len(problems), method, call, devices)
-        self.crew = self._crew(devices)
-        if self.crew > 1:
-            self.chains = 1
         runs = []
         for index, (problem, start) in enumerate(zip(problems, starts, strict=True)):
             routes = start.routes if start else ()
             size = self.runner.size_for(problem, routes)
             runs += [(Attempt(index, problem, routes, chain), size) for chain in range(self.chains)]
-        self.waves = [wave._replace(crew=self.crew) for wave in make_waves(runs, devices)]
+        self.waves = make_waves(runs, devices)
         self.queues = share_out(self.waves, self.workers)
         lanes = len(self.queues) * max(wave.lanes.count for wave in self.waves)
         self.chains_at_once = min(self.chains, lanes)
         self.standings = [_Standing(start, self.chains) for start in starts]
         self.done, self.costs = [0.0] * len(self.waves), [math.inf] * len(self.waves)
         self._recording = threading.Lock()
-
-    def _crew(self, devices: tuple[Any, ...]) -> int:
-        """How many of the cores that would race each other on one problem share it out."""
-        call, problem = self.call, self.problems[0]
-        if (len(self.problems), len(devices), call.samples) != (1, 1, 1) or self.chains == 1:
-            return 1
-        default = call.method.default_seconds
-        seconds = default(problem) if default and not call.has_budget else call.seconds_for(1)
-        counts, size = (
-            (problem.num_requests, problem.num_couriers),
-            self.runner.size_for(problem, ()),
-        )
-        return count_regions(*counts, size, self.workers, seconds or 0)
 
     def run(self) -> None:
         """Workers search; this thread only tells of their progress, and so hears Ctrl-C."""
@@ -142,7 +125,6 @@ class _Scheduler:
         assert standing.best is not None
         policy = self.runner.loaded.policy_name
         details = standing.best.details | {"chains": self.chains}
-        details |= {"regions": self.crew} if self.crew > 1 else {}
         details |= {"policy": policy} if policy else {}
         seconds = standing.seconds / self.chains_at_once
         plan = recorded(standing.best, solve_seconds=seconds, details=details)

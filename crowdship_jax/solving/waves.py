@@ -35,7 +35,6 @@ class Wave(NamedTuple):
     runs: list[Attempt]
     size: Size
     lanes: Lanes
-    crew: int = 1  # threads that work together on its one run
 
     @property
     def requests(self) -> int:

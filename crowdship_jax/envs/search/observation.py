@@ -56,7 +56,7 @@ def survey(layout: Layout, chain: Chain) -> Survey:
     route_size, backup_share = served / jnp.maximum(busy, 1), backup / (cost + 1e-9)
     shape = [
         jnp.log2(1 + route_size) / 4,
-        busy / jnp.maximum(layout.instance.courier_mask.sum(), 1),
+        busy / jnp.maximum(layout.num_couriers, 1),
         jnp.sqrt(jnp.maximum(1 - served / requests, 0)),
         jnp.log2(1 + aboard / (2 * served)) / 2,
         jnp.log2(1 + jnp.minimum(slacks / (riding + 1e-6), 100)) / 4,
