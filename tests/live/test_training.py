@@ -81,7 +81,7 @@ def test_fine_tuning_on_past_days_resumes_to_the_same_bytes_and_its_policy_plays
         assert (whole / name).read_bytes() == (halves / name).read_bytes()
 
     tuned, shipped = cs.load_policy(whole / "policy.safetensors"), shipped_policy("dispatch")
-    changes = jax.tree.map(lambda a, b: np.abs(a - b).max(), tuned.params, shipped.params)
+    changes = jax.tree.map(lambda a, b: np.abs(a - b).max(initial=0), tuned.params, shipped.params)
     for layer in "wait_out", "fate_out", "stress_hidden_0":
         assert 0 < changes["params"][layer]["kernel"] < 0.5
     judge(cs.simulate(cs.from_dict(live_day(4)), policy=whole / "policy.safetensors"))
