@@ -96,10 +96,10 @@ def test_every_size_that_a_day_needs_is_compiled_before_it_begins(monkeypatch):
     assert log[:2] == list(planner.SIZES) and set(log[2:]) == {"decide"}
 
 
-def test_the_shipped_policy_beats_myopic():
-    days = [cs.from_dict(live_day(seed, 90, 34, hours=3)) for seed in range(10, 14)]
+def test_the_shipped_policy_beats_myopic_by_a_tenth_on_parcel_days(own_data):
+    days = [cs.read(path) for path in sorted(own_data.glob("days/parcels_*.json"))[:3]]
     learned, myopic = (sum(cs.simulate(d, policy=p).cost for d in days) for p in (None, "myopic"))
-    assert learned < 0.97 * myopic
+    assert learned < 0.9 * myopic
 
 
 def test_myopic_sets_off_at_the_first_decision_that_knows_the_request():
@@ -149,7 +149,7 @@ def test_when_every_offer_is_refused_all_goes_to_backup():
 def test_a_policy_that_moves_couriers_pays_for_it():
     policy = shipped_policy("dispatch")
     params = jax.tree.map(np.array, policy.params)
-    params["params"]["route_out"]["bias"][:] = 30
+    params["params"]["move_out"]["bias"][:] = 30
     eager = type(policy)(params, policy.network, policy.environment, policy.settings)
     log = cs.simulate(cs.from_dict(live_day(3)), policy=eager)
     assert any(visit.type == "move" for route in log.itineraries for visit in route.visits)
