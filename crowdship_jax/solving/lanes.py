@@ -36,7 +36,9 @@ class Lanes:
 
     def sharding(self, spec: PartitionSpec) -> Any:
         if len(self.devices) == 1:
-            return jax.sharding.SingleDeviceSharding(self.devices[0])
+            # Newer releases of JAX warn of the class, and older ones lack the function.
+            make = getattr(jax.sharding, "make_single_device_sharding", None)
+            return (make or jax.sharding.SingleDeviceSharding)(self.devices[0])
         return NamedSharding(self._mesh, spec)
 
     def jit(self, function: Callable[..., Any], **options: Any) -> Any:
