@@ -20,7 +20,7 @@ from crowdship_jax.runtime import devices
 if TYPE_CHECKING:
     from crowdship_jax.model.problem import Problem
 
-METRICS = "euclidean", "haversine", "manhattan"
+USUAL_METRICS = "euclidean", "haversine"  # for a size, unless --metric names one
 SIZE = re.compile(r"(\d{1,9})\s*[x×]\s*(\d{1,9})", re.IGNORECASE)
 
 
@@ -30,14 +30,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="SIZE_OR_PROBLEM",
         help="requests x couriers, such as 200x70; or a problem, for its size, rules and matrix",
-    )
-    parser.add_argument(
-        "--metrics",
-        type=str.lower,
-        nargs="+",
-        choices=METRICS,
-        default=METRICS[:2],
-        help="for the sizes (default: euclidean haversine)",
     )
     parser.add_argument(
         "--live",
@@ -86,8 +78,9 @@ def _problems(given: str, args: argparse.Namespace) -> Iterator[Problem]:
             f"{given}: give from 2 to {MAX_REQUESTS:,} requests, and from 1 to {MAX_COURIERS:,} "
             "couriers."
         )
-    for metric, is_shared in itertools.product(dict.fromkeys(args.metrics), (False, True)):
-        places = [[10 + 1e-6 * number, 10] for number in range(2 * requests)]
+    metrics = [args.metric] if args.metric else USUAL_METRICS
+    places = [[10 + 1e-6 * number, 10] for number in range(2 * requests)]
+    for metric, is_shared in itertools.product(metrics, (False, True)):
         data = {
             "metric": metric,
             "requests": [

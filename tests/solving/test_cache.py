@@ -167,7 +167,7 @@ for processor in "aabb":
 
 
 def test_after_compiling_ahead_a_problem_of_that_size_compiles_nothing(one_device, monkeypatch):
-    assert main(["compile", "40x9", "--metrics", "euclidean"]) == 0
+    assert main(["compile", "40x9", "--metric", "euclidean"]) == 0
     monkeypatch.setattr(program, "_programs", {})
     shared = random_problem_dict(1, 33, 20, "euclidean")
     shared["requests"][0]["pickup"]["at"] = shared["requests"][1]["pickup"]["at"]

@@ -47,7 +47,7 @@ REQUEST_FEATURES = (
 COURIER_FEATURES = (
     "shift_left", "leaving", "idle", "stops", "bag", "load", "busy", "demand", "scarcity", "wanted",
 )
-PLACE_FEATURES = 3  # the last of those, which a new plan does not change
+PLACE_FEATURES = 3  # the last of those, which are not worked out again for the new plan
 ROUTE_FEATURES = (
     *COURIER_FEATURES, "shift_after", "next_leg", "fetches", "detour", "gain_of_moving",
 )
