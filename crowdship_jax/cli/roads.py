@@ -50,9 +50,16 @@ def roads_of(args: argparse.Namespace) -> Roads | None:
         given[profile] = named[2] if named else text
     general = by_profile(given.pop(""), args.profile) if "" in given else {}
     log = logging.getLogger("crowdship_jax.roads")
-    log.handlers, log.propagate = [logging.StreamHandler(sys.stderr)], False
+    log.handlers, log.propagate = [_Notices()], False
     log.setLevel(logging.INFO)
     return Roads(general | given, profile=args.profile, timeout=args.roads_timeout)
+
+
+class _Notices(logging.Handler):
+    """Unlike a `StreamHandler`, it follows a caller who replaces `sys.stderr`."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr)
 
 
 def read_on_roads(path: Path, args: argparse.Namespace) -> Problem:

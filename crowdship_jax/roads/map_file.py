@@ -125,8 +125,10 @@ class MapFile(Backend):
     def _run(self, step: str, *arguments: object) -> None:
         # The package's own launcher would leave the program running after Ctrl-C.
         libraries = self._package.parent / "osrm_bindings.libs"  # Windows finds them by PATH
+        # With several threads, OSRM makes another graph of the same map each time.
+        options = "--verbosity", "ERROR", "--threads", "1"
         done = subprocess.run(
-            [self._package / "bin" / f"osrm-{step}", "--verbosity", "ERROR", *map(str, arguments)],
+            [self._package / "bin" / f"osrm-{step}", *options, *map(str, arguments)],
             capture_output=True,
             text=True,
             errors="replace",

@@ -41,7 +41,8 @@ def prepared(request, helsinki, tmp_path_factory):
     profile = package / "share" / "profiles" / f"{request.param}.lua"
     for step, *arguments in ("extract", "-p", profile, helsinki.name), ("contract", "helsinki"):
         program = package / "bin" / f"osrm-{step}"
-        subprocess.run([program, *arguments], cwd=folder, check=True, capture_output=True)
+        command = [program, "--threads", "1", *arguments]  # with more, no two graphs are alike
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
     return request.param, folder / "helsinki.osrm"
 
 
@@ -118,8 +119,10 @@ def test_a_map_is_prepared_once_and_again_if_damaged(helsinki, road_cache, tmp_p
 
     first = seconds(copy)
     assert (seconds(helsinki), len(builds)) == (first, 1)
-    next(road_cache.rglob("*.hsgr")).write_bytes(b"cut short")
-    assert (seconds(helsinki), len(builds)) == (first, 2)
+    graph = next(road_cache.rglob("*.hsgr"))
+    content = graph.read_bytes()
+    graph.write_bytes(b"cut short")
+    assert (seconds(helsinki), len(builds), graph.read_bytes() == content) == (first, 2, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["Copy of map.OSM.PBF", "cache"]
 
 
