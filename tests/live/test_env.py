@@ -73,7 +73,7 @@ def test_a_stop_under_way_never_changes_and_a_parcel_stays_in_its_bag(episode):
             assert before[1] < until or before == (at[slot], free_at[slot])
             rides[number[slot]] = at[slot], free_at[slot]
         for slot in np.flatnonzero(is_aboard):
-            holder = number[allowed[slot].argmax()]
+            [holder] = number[allowed[slot]]
             assert bags.setdefault(requests[slot], holder) == holder
     assert len(bags) > 15
 

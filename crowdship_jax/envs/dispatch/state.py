@@ -123,13 +123,14 @@ def admit(state: DispatchState) -> DispatchState:
     may_carry = jnp.bool_(True)
     if "may_carry" in instance.rules:
         may_carry = instance.rules["may_carry"][orders.numbers[request][:, None], fleet.number]
+    is_new_pair = (is_new[:, None] | joins) & ~state.is_aboard[:, None]
     return state._replace(
         orders=orders,
         shifts=shifts,
         walk_ins=_take(state.walk_ins, jnp.ones(RECENT_COURIERS, bool), state.now)[0],
         request=request,
         fleet=fleet,
-        may_carry=jnp.where(is_new[:, None] | joins, may_carry, state.may_carry),
+        may_carry=jnp.where(is_new_pair, may_carry, state.may_carry),
     )
 
 
