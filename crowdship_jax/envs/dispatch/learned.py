@@ -27,17 +27,18 @@ FORECASTS = {
 }
 # Each has one output, and few inputs: evolution needs days by the square of their number.
 LEVERS = {
-    "level": ("spare", "weight", "planned", "partners", "stress"),
+    "level": ("spare", "weight", "planned", "partners", "stress", "length"),
     "detour_share": (),
     "offset": (),
     "caution": ("refusals",),
     "premium": ("spare", "stress", "refusals"),
     "haste": ("on_board", "urgency", "stress"),
-    "opening": ("shift_left",),
-    "dearness": ("shift_left", "bag", "scarcity", "wanted"),
+    "opening": ("shift_left", "demand"),
+    "dearness": ("shift_left", "bag", "scarcity", "wanted", "demand"),
     "wait": (
         *("detour", "next_leg", "load", "stops", "fetches", "shift_after", "scarcity"),
-        *("idle_share", "stress", "refusals"),
+        *("idle_share", "stress", "refusals", "shift_left", "demand"),
+        *("fill", "empty_leg", "next_load", "next_urgency", "next_partners"),
     ),
     "move": ("gain_of_moving", "stress"),
 }

@@ -50,6 +50,7 @@ COURIER_FEATURES = (
 PLACE_FEATURES = 3  # the last of those, which are not worked out again for the new plan
 ROUTE_FEATURES = (
     *COURIER_FEATURES, "shift_after", "next_leg", "fetches", "detour", "gain_of_moving",
+    "fill", "empty_leg", "next_load", "next_urgency", "next_partners",
 )
 # fmt: on
 
@@ -119,16 +120,27 @@ def view_routes(snapshot: Snapshot, observation: Observation, trace: Trace) -> R
     leg = stops.ride[first] * has_route
     early = (stops.departure[first] - instance.service[first] - leg - instance.start) * has_route
     is_mine = stops.courier[:count, None] == jnp.arange(instance.num_couriers)
-    alone = jnp.where(is_mine, (observation.ride + observation.service)[:, None], 0).sum(0)
+    minutes = observation.ride + observation.service
+    alone = jnp.where(is_mine, minutes[:, None], 0).sum(0)
+    carried = jnp.where(is_mine, (minutes * bulk(instance))[:, None], 0).sum(0)
     stand, way, gain = stands(ground)
+    fetches, request = has_route & (first < count), first % count
+    next_load = routes.load + jnp.where(fetches, 1, -1) * instance.weight[request]
     features = [
         *_courier_features(instance, trace),
         *observation.couriers[:, -PLACE_FEATURES:].T,
         1 - 2 * fading(instance.end - routes.homecoming, 40),
         1.2 - 2.5 * fading(leg / ground.trip, 0.6),
-        (has_route & (first < count)) - 0.5,
+        fetches - 0.5,
         3 * (jnp.minimum(routes.busy / (alone + 1), 1.7) - 0.9),
         3 * gain,
+        4 * jnp.minimum(carried / (routes.busy + 1), 1.2) - 2,
+        3 * (routes.bag == 0) * (1 - fading(leg / ground.trip, 0.6)) - 0.6,
+        2 * jnp.clip(next_load / (instance.capacity + 1e-6), 0, 1) - 0.8,
+        *(
+            fetches * observation.requests[request, REQUEST_FEATURES.index(name)]
+            for name in ("urgency", "past_partners")
+        ),
     ]
     return RouteView(_stacked(features), slack, early, stand, way)
 
