@@ -32,6 +32,8 @@ class Trainer:
     `side_by_side` adds a leading axis of runs to seeds, hyperparameters, states and reports.
     """
 
+    learns_at_once = False
+
     def __init__(self, agent: Agent, devices: tuple[Any, ...], side_by_side: bool) -> None:
         self.agent = agent
         self.devices = devices

@@ -34,6 +34,8 @@ class Generation(NamedTuple):
 class EvolutionTrainer:
     """Evaluation plays through the training step too, which spares a second compilation."""
 
+    learns_at_once = True
+
     def __init__(self, objective: Objective, pairs: int, devices: tuple[Any, ...]) -> None:
         self.objective, self.pairs, self.devices = objective, pairs, devices
         mesh, whole = Mesh(np.array(devices), (AXIS,)), PartitionSpec()

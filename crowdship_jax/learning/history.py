@@ -31,7 +31,8 @@ class History:
         """With the row for `step`, evaluated if that is due."""
         row = trainer.row(step, report, self.rows[-1] if self.rows else {})
         history = replace(self, rows=(*self.rows, row))
-        if step % schedule.eval_every < schedule.log_every:
+        is_due = step % schedule.eval_every < schedule.log_every
+        if is_due or (trainer.learns_at_once and not self.rows):
             return history.evaluated(trainer, schedule, params)
         return history
 

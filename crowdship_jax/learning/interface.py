@@ -14,6 +14,7 @@ class CompiledLearner(Protocol):
     """Its state has `step`, and `learner.params`, which are the policy's."""
 
     devices: tuple[Any, ...]
+    learns_at_once: bool  # so that a curve must begin at the first row to show the fall
 
     def start(self, seed: int) -> Any: ...
 

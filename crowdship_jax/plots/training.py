@@ -42,7 +42,7 @@ def plot_training(metrics: Path, path: str | Path) -> None:
         if not evolves:
             _draw_action_shares(panels[-1], rows)
         figure.supxlabel("training step", fontsize=10)
-        figure.suptitle(f"Training run {metrics.resolve().parent.name}", fontsize=13)
+        figure.suptitle(f"Training: {'/'.join(metrics.resolve().parent.parts[-2:])}", fontsize=13)
 
 
 def _is_number(value: object) -> bool:
