@@ -15,7 +15,7 @@ from crowdship_jax.live.simulation import Replay, simulate
 from crowdship_jax.model.problem import Problem
 from crowdship_jax.solving.api import solve
 
-GRUBHUB_SEEDS = {"grubhub252": 8, "grubhub505": 8, "grubhub3213": 2}
+GRUBHUB_SEEDS = {"grubhub252": 8, "grubhub505": 8, "grubhub3213": 4}
 PARCEL_SEEDS = 3
 HEADER = ["Days", "Pairs", "Myopic", "Fixed", "Learned", "Over myopic", "Over fixed", "Hindsight"]
 

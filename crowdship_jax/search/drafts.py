@@ -28,6 +28,8 @@ class Draft(NamedTuple):
     touched: Array  # [MOST_TOUCHED] origins of the changed routes, then -1
     staleness: Array  # [MOST_TOUCHED]
     num_touched: Array  # []
+    first_stale: Array  # [] the routes before this one are not STALE
+    stale_end: Array  # [] nor those from this one on
     rise: Array  # [] in cost so far, by the round's prices; pooled requests count nothing
     fee_rise: Array  # [] in fixed costs
 
@@ -36,7 +38,8 @@ def begin_draft(table: LegTable) -> Draft:
     pool = jnp.zeros(POOL_SIZE, jnp.int32)
     touched = jnp.full(MOST_TOUCHED, -1, jnp.int32)
     none, zero = jnp.int32(0), jnp.float32(0)
-    return Draft(table._replace(work=zero), pool, pool, none, touched, touched, none, zero, zero)
+    table = table._replace(work=zero)
+    return Draft(table, pool, pool, none, touched, touched, none, none, none, zero, zero)
 
 
 def touch(draft: Draft, origin: Array, staleness: ArrayLike = STALE) -> Draft:
@@ -48,6 +51,8 @@ def touch(draft: Draft, origin: Array, staleness: ArrayLike = STALE) -> Draft:
         touched=write(draft.touched, origin, index),
         staleness=write(draft.staleness, staleness, index),
         num_touched=jnp.maximum(draft.num_touched, index + 1),
+        first_stale=jnp.minimum(draft.first_stale, index),
+        stale_end=jnp.maximum(draft.stale_end, index + 1),
     )
 
 
@@ -71,7 +76,11 @@ def catch_up(layout: Layout, draft: Draft, staleness: Array, fee_share: ArrayLik
         is_due, index = settled((read(draft.staleness, index) >= staleness, index))
         return when(is_due, lambda draft: renew(index, draft), draft)
 
-    return count(0, draft.num_touched, check, draft)
+    if layout.shares_places:
+        return count(0, draft.num_touched, check, draft)
+    # Nothing is patched, so the stale are all that were touched since the last time.
+    draft = count(draft.first_stale, draft.stale_end, renew, draft)
+    return draft._replace(first_stale=jnp.int32(MOST_TOUCHED), stale_end=jnp.int32(0))
 
 
 def partner_of(layout: Layout, stop: Array) -> Array:

@@ -3,7 +3,8 @@
 A cheap backup price lets requests take turns outside the routes, and rises for those that stay
 out (the absence counters of Christiaens and Vanden Berghe). A fixed cost that is spread over a
 courier's requests lets the first few in. A squeeze sends a courier home and finds room for their
-requests. The best plan is always judged by its true cost.
+requests. Rationing scales all backup prices down, so that a request must be worth the couriers'
+time that it takes. The best plan is always judged by its true cost.
 """
 
 from __future__ import annotations
@@ -26,10 +27,15 @@ class Easing(NamedTuple):
     step: Array  # [] its rise with each round that fails to place the request
     spread: Array  # [] the share of fixed costs that is charged by the request
     squeezes: Array  # [] the fixed costs must stay under the best plan's, and count for nothing
+    discount: Array  # [] a factor on every backup price
 
     @property
     def is_on(self) -> Array:
-        return (self.floor < NEVER) | (self.spread > 0)
+        return (self.floor < NEVER) | (self.spread > 0) | self.is_rationing
+
+    @property
+    def is_rationing(self) -> Array:
+        return self.discount < 1
 
 
 class Tariff(NamedTuple):
@@ -43,7 +49,7 @@ class Tariff(NamedTuple):
         if self.easing is None:
             return cost
         eased = self.easing.floor + self.easing.step * read(self.absences, pickup)
-        return jnp.where(cost > NEVER, cost, sooner(cost, eased))
+        return jnp.where(cost > NEVER, cost, sooner(self.easing.discount * cost, eased))
 
     @property
     def fee_share(self) -> ArrayLike:

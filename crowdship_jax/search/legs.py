@@ -74,7 +74,8 @@ def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
         return following, clock, room, aboard, busy, position + 1, margin, late, legs, predecessor
 
     zero = jnp.float32(0)
-    carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), *[zero] * 5
+    carry: tuple = origin, courier(Fact.EARLIEST), courier(Fact.LOAD), zero, zero, zero
+    carry += np.float32(NEVER), zero
     end, _, _, _, busy, legs_made, margin, late, legs, predecessor = loop(
         lambda c: c[0] < layout.first_destination, forward, (*carry, table.legs, table.predecessor)
     )
@@ -94,8 +95,10 @@ def _refresh_basic(layout: Layout, table: LegTable, origin: Array) -> LegTable:
     ahead = loop(lambda c: c[0] != origin, backward, carry)[-1]
     cost = pay * busy + late
     wages = write(table.wages, jnp.where((margin >= 0) | is_idle, cost, NEVER), origin)
-    is_ample = write(table.is_ample, (margin >= AMPLE) & (legs_made > LONG_ROUTE), origin)
-    work = table.work + 40 + jnp.where(layout.has_crowded_pickups, 22, 18) * legs_made
+    is_ample, work = table.is_ample, table.work + 40 + 18 * legs_made
+    if layout.shares_places:
+        is_ample = write(is_ample, (margin >= AMPLE) & (legs_made > LONG_ROUTE), origin)
+        work += 4 * layout.has_crowded_pickups * legs_made
     return LegTable(successor, predecessor, legs, ahead, wages, work, table.visits, is_ample)
 
 

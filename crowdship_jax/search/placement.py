@@ -37,6 +37,9 @@ from crowdship_jax.search.tables import Ahead, Leg, LegTable, origin_of
 
 # Once a request can join a visit, other places are only sought nearby, and other visits seldom.
 JOINED_BREADTH, REVISIT_SHARE = 8, 0.05
+JOINED_RIDE = 128  # stops past which it is carried from such another place, at most
+REVISIT_SIZE = 500.0  # requests; with more, that share falls, since a revisit rides whole routes
+STEP_WORK = 20
 
 
 def _basic_insertion(
@@ -83,6 +86,7 @@ def _basic_insertion(
             fixed += scope.spread * read(layout.seat_cost, origin_of(table, anchor))
         # With `skips_visits`, the parcel does not ride along from a visit to its place.
         shortest = jnp.where(skips_visits, jnp.where(approach > 0, 0, np.inf), -1)
+        most_work = best.work + jnp.where(skips_visits, JOINED_RIDE * STEP_WORK, np.inf)
 
         def ride_on(carry: tuple) -> tuple:
             _, slot, at, clock, detour, late, best = carry
@@ -105,7 +109,7 @@ def _basic_insertion(
                 jnp.where(better, cost, best.cost),
                 jnp.where(better, anchor, best.pickup_after),
                 jnp.where(better, at, best.delivery_after),
-                best.work + 20,
+                best.work + STEP_WORK,
             )
             length = layout.distance(here, there)
             following, arrival = read(table.successor, slot), clock + pace * length
@@ -113,6 +117,7 @@ def _basic_insertion(
             goes_on &= read(table.ahead, Ahead.ROOM, slot) >= weight
             if layout.shares_places:  # and no later place beats one without a detour
                 goes_on &= (length > shortest) & ((to_delivery > 0) | ~fits)
+                goes_on &= best.work < most_work
             clock = stop_at(layout, following).leave(arrival)
             if has_targets:
                 planned = read(table.legs, Leg.DEPARTURE, following)
@@ -143,7 +148,8 @@ def cheapest_placement(
             is_joined = (visit >= 0) & rules.may_visit(
                 layout.rules, origin_of(table, visit), pickup
             )
-            skips_visits = is_joined & (uniform(rng, 1 << 21) >= REVISIT_SHARE)
+            share = REVISIT_SHARE * sooner(REVISIT_SIZE / layout.num_requests, 1) ** 2
+            skips_visits = is_joined & (uniform(rng, 1 << 21) >= share)
         bounds, follow = _basic_insertion(layout, table, pickup, scope, skips_visits)
 
     breadth = jnp.where(skips_visits, jnp.minimum(scope.breadth, JOINED_BREADTH), scope.breadth)
@@ -179,7 +185,12 @@ def cheapest_placement(
         if layout.fleet:
             anchor, is_seen = jnp.where(visit >= 0, visit, anchor), is_seen | (visit >= 0)
             key = jnp.where(visit >= 0, floor - 1, key)
-        return found, key + 1, follow(anchor, is_seen, best), none
+        best = follow(anchor, is_seen, best)
+        # If the leg was as cheap as its bound, no other in its block can be cheaper.
+        is_spent = key_of(best.cost) <= key
+        if layout.fleet:
+            is_spent &= visit < 0
+        return found + is_spent, jnp.where(is_spent, 0, key + 1), best, none
 
     none = jnp.int32(-1)
     from_home = (scope.home >= 0) & (ranks < layout.num_blocks) & (ranks > 0)

@@ -55,7 +55,7 @@ class Terms(NamedTuple):
     least_cost: Array  # [] assumed of each request still pooled, to give up early
     eager: Array  # [] how many go first whatever their backup and the courier's fixed cost
     blind: Array  # [] how many go first to random places
-    absent_first: Array  # [] the unserved go before the others
+    unserved_lead: Array  # [] at 1, the unserved go before the others
     purse: Array  # [] by which the fixed costs may rise
     tariff: Tariff
 
@@ -70,10 +70,11 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
     """It also brings the routes that the round has changed so far up to date."""
 
     def rank(index: Array, priority: Array) -> Array:
-        difficulty = read(layout.facts, Fact.DIFFICULTY, read(draft.pool, index))
-        lead = terms.absent_first & (read(draft.homes, index) == UNSERVED)
-        value = 16 + uniform(rng, index) - tactic.hardest_first * difficulty - lead
-        return write(priority, value, index)
+        pickup = read(draft.pool, index)
+        lead = tactic.hardest_first * read(layout.facts, Fact.DIFFICULTY, pickup)
+        lead += sooner(tactic.dearest_first * read(layout.facts, Fact.BACKUP_COST, pickup), 5)
+        lead += jnp.where(read(draft.homes, index) == UNSERVED, terms.unserved_lead, 0)
+        return write(priority, 16 + uniform(rng, index) - lead, index)
 
     priority = count(0, draft.pooled, rank, jnp.zeros(POOL_SIZE, jnp.float32))
     keys = keyed(priority, lax.iota(np.int32, POOL_SIZE) < draft.pooled)
@@ -111,9 +112,10 @@ def _insert(
     # An unserved request may need an idle courier from far away.
     looks_far = (home == UNSERVED) & (uniform(rng, 2) < FAR_SHARE)
     breadth = jnp.where(looks_far, NEARBY_BLOCKS + 1, jnp.asarray(tactic.breadth, np.int32))
+    ceiling = jnp.where(is_eager, NEVER, sooner(price, affordable))
     scope = Scope(
-        ceiling=jnp.where(is_eager, NEVER, jnp.minimum(price, affordable)),
-        breadth=jnp.where(is_blind, 0, breadth),
+        ceiling=ceiling,
+        breadth=jnp.where(is_blind | (ceiling <= 0), 0, breadth),
         home=home,
         blink=jnp.asarray(tactic.blink),
         opening_share=jnp.where(is_eager, tariff.eager_fee_share, tariff.fee_share),
@@ -124,10 +126,14 @@ def _insert(
     if layout.fleet:
         table = table._replace(fleet=table.fleet._replace(departures=place.scratch))
         place = place._replace(scratch=None)
-    courier_rng = jnp.where(uniform(rng, 1) < SAME_COURIER_SHARE, round_rng, rng)
-    courier = below(courier_rng, 1 << 20, layout.num_couriers)
-    anyone = read(layout.slot, layout.instance.origin(courier))
-    place = when(is_blind, lambda _: random_placement(layout, table, pickup, anyone, rng), place)
+
+    def guess(_: Placement) -> Placement:
+        courier_rng = jnp.where(uniform(rng, 1) < SAME_COURIER_SHARE, round_rng, rng)
+        courier = below(courier_rng, 1 << 20, layout.num_couriers)
+        anyone = read(layout.slot, layout.instance.origin(courier))
+        return random_placement(layout, table, pickup, anyone, rng)
+
+    place = when(is_blind, guess, place)
     place, pickup = settled((place, pickup))
     found = place.pickup_after >= 0
 
@@ -147,7 +153,7 @@ def _link(layout: Layout, tariff: Tariff, pickup: Array, place: Placement, draft
     may_patch = _is_patchable(layout, table, pickup, place) if is_basic else jnp.bool_(False)
     origin, may_patch = settled((origin, may_patch))
 
-    def put(index: Array, table: LegTable) -> LegTable:
+    def put(index: ArrayLike, table: LegTable) -> LegTable:
         stop = jnp.where(index == 0, pickup, delivery)
         anchor = jnp.where(index == 0, place.pickup_after, place.delivery_after)
         table = put_after(table, stop, anchor)
@@ -155,12 +161,16 @@ def _link(layout: Layout, tariff: Tariff, pickup: Array, place: Placement, draft
             return table
         return when(may_patch, lambda table: patch_after(layout, table, stop, anchor), table)
 
-    table, known = (
-        count(0, 1 + (delivery != pickup), put, table),
-        jnp.where(may_patch, place.cost, 0),
-    )
-    table = table._replace(wages=write(table.wages, read(table.wages, origin) + known, origin))
-    draft = draft._replace(table=table, rise=draft.rise + known + tariff.seat(layout, origin))
+    if is_basic or layout.fleet:
+        table = count(0, 1 + (delivery != pickup), put, table)
+    else:
+        table = put(1, put(0, table))
+    rise = draft.rise + tariff.seat(layout, origin)
+    if is_basic:
+        known = jnp.where(may_patch, place.cost, 0)
+        table = table._replace(wages=write(table.wages, read(table.wages, origin) + known, origin))
+        rise += known
+    draft = draft._replace(table=table, rise=rise)
     return touch(draft, origin, jnp.where(may_patch, PATCHED, STALE))
 
 

@@ -33,10 +33,9 @@ from crowdship_jax.search.squeezing import send_one_home
 from crowdship_jax.search.tables import UNSERVED, LegTable
 from crowdship_jax.search.tactic import Tactic
 
-MOST_UNSERVED = 4  # pooled in an ordinary round
 BUILDING_ROUNDS, LEAST_BUILT = 64, 8  # of the first construction, and requests in each
-EAGER_SHARE, MOST_EAGER = 0.05, 2  # such rounds try to put a courier to work
-CLEARING_SHARE = 0.015  # and such rounds to send one home
+MOST_EAGER = 2  # requests that lead an eager round, which tries to put a courier to work
+CLEARING_SHARE = 0.015  # such rounds try to send one home
 BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
 FOCUS_SHARE = 0.6  # with eased backup prices, such rounds ruin around an unserved request
 FOCUS_SIZE = 100.0  # requests; with more, that share falls
@@ -58,7 +57,6 @@ class Burst(NamedTuple):
     temperature: Array  # [] in money
     rounds: Array  # [] the burst ends after so many rounds
     work: Array  # [] or so much work
-    eager_share: Array | None = None  # [] in place of EAGER_SHARE
     easing: Easing | None = None
 
 
@@ -125,25 +123,26 @@ def _draw_round(
     is_blind = uniform(rng, Stream.BLIND) < jnp.minimum(0.5, (BLIND_SIZE / size) ** 3)
     is_blind &= ~building & (layout.num_couriers > 0)
     kind = uniform(rng, Stream.KIND)
-    eager_share = EAGER_SHARE if burst.eager_share is None else burst.eager_share
-    is_eager, is_clearing = ~building & (kind < eager_share), kind > 1 - CLEARING_SHARE
+    is_eager, is_clearing = ~building & (kind < tactic.eager), kind > 1 - CLEARING_SHARE
     patient = building | is_blind
-    purse, absent_first = jnp.float32(NEVER), jnp.bool_(False)
+    purse, lead = jnp.float32(NEVER), jnp.asarray(tactic.unserved_first, np.float32)
     if easing is not None:
         purse = jnp.where(easing.squeezes, -chain.fee_excess - burst.unit_cost * 0.01, NEVER)
         absent_first = (easing.floor < NEVER) & (uniform(rng, Stream.ORDER) < ABSENT_FIRST_SHARE)
+        lead = jnp.where(absent_first, 1, lead)
     terms = Terms(
         allowance=jnp.where(patient, 2 * NEVER, allowance),
         least_cost=tactic.impatience * burst.unit_cost * jnp.minimum(1, size / POOL_SIZE) ** 2,
         eager=jnp.where(is_eager, 1 + below(rng, Stream.LEADERS, MOST_EAGER), 0),
         blind=jnp.where(is_blind, 1 + below(rng, Stream.LEADERS, MOST_BLIND), 0),
-        absent_first=absent_first,
+        unserved_lead=lead,
         purse=purse,
         tariff=Tariff(easing, chain.absences),
     )
+    further = jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0)
     extent = Extent(
         strings=jnp.where(building, 0, 1 + below(rng, Stream.STRINGS, tactic.strings)),
-        unserved=MOST_UNSERVED + jnp.where(is_eager, below(rng, Stream.UNSERVED, POOL_SIZE), 0),
+        unserved=jnp.asarray(tactic.unserved, np.int32) + further,
         whole_route=is_clearing,
     )
     return terms, extent, ~patient & (uniform(rng, Stream.EXCHANGE) < tactic.exchange)

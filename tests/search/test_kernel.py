@@ -36,8 +36,8 @@ start = jax.jit(begin)
 run_burst = jax.jit(annealing.run_burst, compiler_options=USUAL_PIPELINE)
 
 
-def easing(floor=NEVER, spread=0.0, squeezes=False):
-    return Easing(*map(np.float32, (floor, 0.05, spread)), np.bool_(squeezes))
+def easing(floor=NEVER, spread=0.0, squeezes=False, discount=1.0):
+    return Easing(*map(np.float32, (floor, 0.05, spread)), np.bool_(squeezes), np.float32(discount))
 
 
 def burst(rounds, **eased):
@@ -77,6 +77,7 @@ EASINGS = {
     "cheap": {"floor": 5},
     "spread": {"spread": 0.5},
     "squeezed": {"floor": 5, "squeezes": True},
+    "rationed": {"discount": 0.2},
 }
 
 
@@ -112,6 +113,7 @@ def test_the_books_of_a_hot_chain_agree_with_the_oracle(kind, prices, seed):
 @pytest.mark.parametrize("kind", ["euclidean", "one ample route"])
 def test_undoing_rounds_leaves_the_timetable_as_if_computed_afresh(kind):
     _, layout, _, chain = searched(PROBLEMS[kind](1), 500)
+    assert chain.table.is_ample.any() == (kind == "one ample route")  # so it is only patched
     fresh = jax.jit(chains.fill_table)(layout, chain.table)
     in_use = np.asarray(chain.table.successor)[: layout.first_destination] >= 0
     np.testing.assert_array_equal(chain.table.successor[:-1], chain.accepted[:-1])

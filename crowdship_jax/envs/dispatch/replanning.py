@@ -27,8 +27,8 @@ from crowdship_jax.search.rounds import Burst, run_burst
 from crowdship_jax.search.tactic import Tactic
 
 TEMPERATURES = (0.2, 0.08, 0.03)  # in the pay for a mean direct ride; a burst of rounds each
-TACTIC = Tactic(string_length=8.0, scatter=0.9, blink=0.01, breadth=12.0, exchange=0.6)
-EAGER_SHARE = 0.7  # high, since requests at a low price pay for a ride only together
+# Often eager, since requests at a low price pay for a ride only together.
+TACTIC = Tactic(string_length=8.0, scatter=0.9, blink=0.01, breadth=12.0, exchange=0.6, eager=0.7)
 BROKEN_PROMISE = 10.0  # times its backup cost, to drop a request when the backup would be late
 
 
@@ -62,7 +62,6 @@ def replan(
             temperature=unit_cost * jnp.array([0, *TEMPERATURES], jnp.float32)[stage],
             rounds=jnp.where(stage == 0, NEVER, share) * (layout.num_requests > 0),
             work=jnp.float32(np.inf),
-            eager_share=jnp.float32(EAGER_SHARE),
         )
         return run_burst(layout, chain, burst), None
 

@@ -151,10 +151,11 @@ def advance_burst(
     work: ArrayLike,
 ) -> SearchProgress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
-    tactic = fitted(progress.tactic, progress.plan)
+    middle = (progress.step + 0.5) / env.steps
+    tactic = fitted(progress.tactic, progress.plan, progress.easing, middle)
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
     building = is_building(layout, progress)
-    temperature = scheduled_temperature((progress.step + 0.5) / env.steps)
+    temperature = scheduled_temperature(middle)
     burst = Burst(
         tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,

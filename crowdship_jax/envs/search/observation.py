@@ -7,6 +7,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
+from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.chains import Chain, RoundCounts
 from crowdship_jax.search.fleet.legs import Span
@@ -22,6 +23,8 @@ class Survey(NamedTuple):
     route_size: Array  # [] requests of a busy courier
     backup_share: Array  # [] of the cost
     is_scarce: Array  # [] many requests are left over
+    backup_cost: Array  # [] their mean
+    workload: Array  # [] the share of the couriers' time that the plan fills
 
 
 def survey(layout: Layout, chain: Chain) -> Survey:
@@ -45,9 +48,10 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         (is_served, jnp.clip(slack, 0, 240)),
         (is_served, facts[Fact.EARLIEST] + facts[Fact.SERVICE] >= legs[Leg.DEPARTURE]),
         (is_served, legs[Leg.ROOM] < jnp.abs(facts[Fact.LOAD])),
+        (is_served, facts[Fact.SERVICE]),
     ]
     sums = jnp.stack([jnp.where(mask, value, 0.0) for mask, value in masked]).sum(1)
-    served, busy, wages, fixed, backup, riding, riding_cost, aboard, slacks, waits, full = sums
+    served, busy, wages, fixed, backup, riding, riding_cost, aboard, slacks, waits, full = sums[:-1]
     cost, requests = wages + fixed + backup, jnp.maximum(layout.num_requests, 1)
     served = jnp.maximum(served, 1)
     # Beyond some size, a fixed cost changes nothing about which plans are good.
@@ -67,8 +71,29 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         jnp.minimum(unit_cost * served / (cost + 1e-9), 1),
         jnp.log2(jnp.clip(requests, 20, 256) / 16) / 4,
     ]
-    is_scarce = requests - served > 3 + 0.1 * requests
-    return Survey(cost, unit_cost, jnp.stack(shape), route_size, backup_share, is_scarce)
+    return Survey(
+        cost=cost,
+        unit_cost=unit_cost,
+        shape=jnp.stack(shape),
+        route_size=route_size,
+        backup_share=backup_share,
+        is_scarce=are_many(requests - served, requests),
+        backup_cost=backup / jnp.maximum(requests - served, 1) + 1e-9,
+        workload=(riding + sums[-1]) / (_minutes_on_offer(layout.instance) + 1e-6),
+    )
+
+
+def are_many(left_over: Array, requests: Array) -> Array:
+    return left_over > 3 + 0.1 * requests
+
+
+def _minutes_on_offer(instance: Instance) -> Array:
+    """Of all shifts, from when the first request is ready until the last is due."""
+    mask, count = instance.request_mask, instance.num_requests
+    first = jnp.where(mask, instance.earliest[:count], NEVER).min()
+    last = jnp.where(mask, instance.latest[count:], -NEVER).max()
+    minutes = jnp.minimum(instance.end, last) - jnp.maximum(instance.start, first)
+    return jnp.where(instance.courier_mask, jnp.maximum(minutes, 0), 0).sum()
 
 
 def observe(
