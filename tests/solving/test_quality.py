@@ -102,7 +102,8 @@ def test_many_short_jobs_take_the_place_of_a_long_one():
     assert [left.request for left in plan.backup] == ["long"]
 
 
-def test_too_few_couriers_take_the_requests_that_are_most_worth_their_time():
+@pytest.mark.parametrize("hopeless", [0, 1e7])
+def test_too_few_couriers_take_the_requests_that_are_most_worth_their_time(hopeless):
     """Without rationing, these four end at about 2,500, and with it at 2,300."""
 
     def overloaded(seed):
@@ -111,12 +112,13 @@ def test_too_few_couriers_take_the_requests_that_are_most_worth_their_time():
             request(f"r{n}", to, 5 * 2 ** (n % 8)) | {"pickup": {"at": at}, "weight": 2}
             for n, (at, to) in enumerate(points[2:])
         ]
+        requests += [request("late", [3, 0], hopeless, latest=5)] if hopeless else []
         couriers = [{"id": f"c{n}", "origin": points[n][0], "end": 120} for n in range(2)]
         return cs.from_dict({"requests": requests, "couriers": couriers})
 
     problems = list(map(overloaded, range(4)))
     plans = [cs.solve_batch(problems, rounds=10_000, seed=seed) for seed in range(8)]
-    assert np.mean([[plan.cost for plan in batch] for batch in plans]) < 2400
+    assert np.mean([[plan.cost for plan in batch] for batch in plans]) - hopeless < 2400
 
 
 def test_one_van_takes_the_place_of_many_bikes():

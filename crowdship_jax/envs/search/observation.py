@@ -13,6 +13,8 @@ from crowdship_jax.search.chains import Chain, RoundCounts
 from crowdship_jax.search.fleet.legs import Span
 from crowdship_jax.search.tables import UNSERVED, Ahead, Leg
 
+OUTLIER = 15.0  # times the harmonic mean
+
 
 class Survey(NamedTuple):
     """The current plan in a few numbers."""
@@ -23,7 +25,7 @@ class Survey(NamedTuple):
     route_size: Array  # [] requests of a busy courier
     backup_share: Array  # [] of the cost
     is_scarce: Array  # [] many requests are left over
-    backup_cost: Array  # [] their mean
+    backup_cost: Array  # [] of a typical one of those
     workload: Array  # [] the share of the couriers' time that the plan fills
 
 
@@ -78,13 +80,20 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         route_size=route_size,
         backup_share=backup_share,
         is_scarce=are_many(requests - served, requests),
-        backup_cost=backup / jnp.maximum(requests - served, 1) + 1e-9,
+        backup_cost=_typical(jnp.maximum(facts[Fact.BACKUP_COST], unit_cost), is_left),
         workload=(riding + sums[-1]) / (_minutes_on_offer(layout.instance) + 1e-6),
     )
 
 
 def are_many(left_over: Array, requests: Array) -> Array:
     return left_over > 3 + 0.1 * requests
+
+
+def _typical(costs: Array, mask: Array) -> Array:
+    """The mean, with outliers cut down: one hopeless request may carry any price."""
+    count = jnp.maximum(mask.sum(), 1)
+    harmonic = count / ((mask / costs).sum() + 1e-30)
+    return jnp.where(mask, jnp.minimum(costs, OUTLIER * harmonic), 0).sum() / count + 1e-9
 
 
 def _minutes_on_offer(instance: Instance) -> Array:

@@ -41,7 +41,7 @@ SWAPPING = Tactic(
     exchange=1.0,
     unserved=2.0,
     unserved_first=1.5,
-    dearest_first=1.6,  # for the mean backup cost
+    dearest_first=1.6,  # for a typical backup cost
     eager=0.35,
 )
 
