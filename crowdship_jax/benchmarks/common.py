@@ -28,6 +28,8 @@ SETS = {
     "medium": "medium/*.json",
     "large": "large/*.json",
     "parcels": "days/parcels_*.json",
+    **{name: f"shapes/{name}.json" for name in ("one_shop", "three_shops", "one_van", "scarce")},
+    "records": "records/*.txt",
     "paper": "paper/*.xlsx",
     "li_lim": "li_lim/*.txt",
     "grubhub252": "grubhub/0o50t100s1p100",
@@ -48,9 +50,12 @@ class Bench:
     policy: Path | None = None  # for live days, in place of the shipped one
 
     def problems(self, name: str) -> list[Problem]:
+        return [read(path) for path in self.paths(name)]
+
+    def paths(self, name: str) -> list[Path]:
         for folder in self.own_data, Path(os.environ.get("CROWDSHIP_DATA") or self.own_data):
             if paths := sorted(folder.glob(SETS[name])):
-                return [read(path) for path in paths[: self.most]]
+                return paths[: self.most]
         raise MissingData(f"Skipped {name}: set CROWDSHIP_DATA to a folder with {SETS[name]}.")
 
     def available(self, names: Sequence[str]) -> dict[str, list[Problem]]:

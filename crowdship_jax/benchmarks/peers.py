@@ -1,7 +1,8 @@
 """PyVRP, VROOM and OR-Tools on a `Problem`, each on one thread.
 
 The peers count in integers. Times round up and limits round down, so that their plans are feasible
-in float64 too. All couriers must share one speed and one pay rate.
+in float64 too. All couriers must share one speed and one pay rate. Parcels from the fleet's own
+depot become plain deliveries, on which the peers are much stronger.
 """
 
 from __future__ import annotations
@@ -19,6 +20,9 @@ from crowdship_jax.model.problem import Problem
 
 TICKS = 1000  # in a minute, and in a unit of weight
 HORIZON = 10**5  # minutes that stand for "no limit" and "no road"
+
+HISTORY = 10  # of PyVRP's late acceptance; its default of 300 suits longer runs than these
+SEEDED = ("pyvrp",)  # the others give one answer
 
 StopLists = list[list[int]]
 
@@ -55,6 +59,22 @@ class _Ticks:
             raise CrowdshipError("the peers need every window to be long enough for its service")
 
 
+def is_loaded_at_start(problem: Problem) -> bool:
+    """Whether all is ready where all couriers start, and they can carry it in one trip each."""
+    count = problem.num_requests
+    places = problem.places[np.r_[:count, 2 * count : 2 * count + problem.num_couriers]]
+    is_ready = (problem.earliest[:count] <= problem.start.min()) & np.isinf(problem.latest[:count])
+    has_room = problem.capacity.sum() >= 1.5 * problem.weight.sum()
+    is_at_hand = (places == places[0]).all() and not problem.service[:count].any()
+    return bool(is_at_hand and is_ready.all() and has_room)
+
+
+def _with_pickups(problem: Problem, routes: StopLists) -> StopLists:
+    if not is_loaded_at_start(problem):
+        return routes
+    return [[*(stop - problem.num_requests for stop in stops), *stops] for stops in routes]
+
+
 def _peer(module: str) -> ModuleType:
     try:
         return importlib.import_module(module)
@@ -80,7 +100,7 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     vrp = _peer("pyvrp")
     ticks, count = _Ticks(problem), problem.num_requests
     groups = _identical_couriers(problem)
-    required = not problem.pays_service  # a Li & Lim problem, where every request must be served
+    required = problem.objective == "travel"  # Li & Lim's, where every request must be served
     windows = np.column_stack([ticks.opens, ticks.closes, ticks.service])
     shipments = [
         vrp.Shipment(
@@ -94,6 +114,19 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
         )
         for request in range(count)
     ]
+    clients = []
+    if is_loaded_at_start(problem):
+        clients, shipments = (
+            [
+                vrp.Client(
+                    stop, [weight], [0], *windows[stop, [2, 0, 1]], prize=saving, required=False
+                )
+                for stop, weight, saving in zip(
+                    range(count, 2 * count), ticks.weight, ticks.saving, strict=True
+                )
+            ],
+            [],
+        )
     vehicles = [
         vrp.VehicleType(
             num_available=1 + len(others),
@@ -110,14 +143,15 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     depots = [vrp.Depot(node + shift) for shift in (0, problem.num_couriers) for node in origins]
     locations = [vrp.Location(0, 0) for _ in ticks.travel]
     matrices = [ticks.travel]
-    data = vrp.ProblemData(locations, [], depots, vehicles, matrices, matrices, [], shipments)
-    result = vrp.solve(data, vrp.stop.MaxRuntime(seconds), seed=seed, collect_stats=False)
+    data = vrp.ProblemData(locations, clients, depots, vehicles, matrices, matrices, [], shipments)
+    params = vrp.SolveParams(ils=vrp.IteratedLocalSearchParams(history_length=HISTORY))
+    result = vrp.solve(data, vrp.stop.MaxRuntime(seconds), seed, collect_stats=False, params=params)
     routes: StopLists = [[] for _ in range(problem.num_couriers)]
     for route in result.best.routes():
         if route.is_feasible():
-            stops = [stop.idx + count * stop.is_delivery() for stop in route if stop.is_shipment()]
+            stops = [at.idx + count * (not at.is_pickup()) for at in route if not at.is_depot()]
             routes[groups[route.vehicle_type()].pop(0)] = stops
-    return routes
+    return _with_pickups(problem, routes)
 
 
 def vroom(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
@@ -141,15 +175,21 @@ def vroom(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
         vrp.ShipmentStep(stop, stop, 0, service, [vrp.TimeWindow(opens, closes)])
         for stop, (opens, closes, service) in enumerate(windows)
     ]
+    are_jobs = is_loaded_at_start(problem)
     for request, weight in enumerate(ticks.weight.tolist()):
-        model.add_shipment(steps[request], steps[request + count], vrp.Amount([weight]))
+        stop, amount = request + count, vrp.Amount([weight])
+        if are_jobs:
+            window = [vrp.TimeWindow(*windows[stop][:2])]
+            model.add_job(vrp.Job(stop, stop, 0, windows[stop][2], amount, time_windows=window))
+        else:
+            model.add_shipment(steps[request], steps[stop], amount)
     deepest_exploration, threads = 5, 1
     table = model.solve(deepest_exploration, threads, datetime.timedelta(seconds=seconds)).routes
     routes: StopLists = [[] for _ in range(problem.num_couriers)]
     for courier, kind, stop in zip(table["vehicle_id"], table["type"], table["id"], strict=True):
-        if kind in ("pickup", "delivery"):
+        if kind in ("pickup", "delivery", "job"):
             routes[courier].append(int(stop))
-    return routes
+    return _with_pickups(problem, routes)
 
 
 def ortools(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
@@ -166,7 +206,9 @@ def ortools(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     elapsed = ticks.travel + np.pad(ticks.service, (0, 2 * fleet))[:, None]
     horizon = HORIZON * TICKS
     model.AddDimension(model.RegisterTransitMatrix(elapsed.tolist()), horizon, horizon, False, "t")
-    change = np.pad(np.concatenate([ticks.weight, -ticks.weight]), (0, 2 * fleet))
+    are_jobs = is_loaded_at_start(problem)
+    change = np.outer([0, 1] if are_jobs else [1, -1], ticks.weight)
+    change = np.pad(change.ravel(), (0, 2 * fleet))
     loading = model.RegisterUnaryTransitVector(change.tolist())
     model.AddDimensionWithVehicleCapacity(loading, 0, ticks.capacity.tolist(), True, "load")
     clock = model.GetDimensionOrDie("t").CumulVar
@@ -178,6 +220,11 @@ def ortools(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
         model.SetFixedCostOfVehicle(int(ticks.fixed[courier]), courier)
     for request in range(count):
         pickup, delivery = nodes.NodeToIndex(request), nodes.NodeToIndex(request + count)
+        if are_jobs:
+            model.AddDisjunction([pickup], 0)
+            model.ActiveVar(pickup).SetValue(0)
+            model.AddDisjunction([delivery], int(ticks.saving[request]))
+            continue
         model.AddPickupAndDelivery(pickup, delivery)
         model.solver().Add(model.VehicleVar(pickup) == model.VehicleVar(delivery))
         model.solver().Add(clock(pickup) <= clock(delivery))
@@ -193,7 +240,7 @@ def ortools(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
         index = model.Start(courier)
         while not model.IsEnd(index := found.Value(model.NextVar(index))):
             routes[courier].append(nodes.IndexToNode(index))
-    return routes
+    return _with_pickups(problem, routes)
 
 
 PEERS: dict[str, Callable[[Problem, float, int], StopLists]] = {

@@ -9,30 +9,57 @@ from typing import NamedTuple
 import numpy as np
 
 from crowdship_jax.benchmarks.common import Bench, print_table, timed_solve
-from crowdship_jax.benchmarks.peers import PEERS
+from crowdship_jax.benchmarks.peers import PEERS, SEEDED
+from crowdship_jax.formats import read
+from crowdship_jax.formats.plans.reading import read_plan
+from crowdship_jax.formats.problems.li_lim import benchmark_result
 from crowdship_jax.model.problem import Problem
-from crowdship_jax.plan import make_plan
+from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.plots.figures import drawing
+from crowdship_jax.solving.compiling import source_fingerprint
 
 NAMES = {"search": "crowdship-jax", "pyvrp": "PyVRP", "vroom": "VROOM", "ortools": "OR-Tools"}
+SEEDS = 3
+COLUMNS = 4  # of the picture
 
 
 class Race(NamedTuple):
     title: str
-    problems: int
     ours: tuple[float, ...]  # time limits
     theirs: tuple[float, ...]
-    peers: tuple[str, ...] = tuple(PEERS)
 
 
+class Entry(NamedTuple):
+    solver: str
+    limit: float
+    seeds: int = SEEDS
+
+
+class Score(NamedTuple):
+    seconds: float
+    cost: float
+    left_out: float
+    vehicles: float
+    travel: float
+
+
+SHAPE_LIMITS = (0.05, 0.1, 0.3, 1.0, 3.0), (1.0, 10.0)
 RACES = {
-    "medium": Race("50 × 22", 5, (0.01, 0.02, 0.05, 0.1, 0.2, 0.5), (1, 10)),
-    "large": Race("200 × 70", 3, (0.01, 0.02, 0.05, 0.1, 0.2, 1), (2, 20)),
-    "grubhub505": Race(
-        "Grubhub, 505 orders", 1, (0.02, 0.05, 0.1, 0.3, 1.5), (3, 30), ("pyvrp", "vroom")
-    ),
-    "li_lim": Race("Li & Lim, distance", 9, (0.02, 0.05, 0.1, 0.3, 1), (1, 10), ("pyvrp",)),
+    "medium": Race("50 × 22", (0.01, 0.02, 0.05, 0.1, 0.2, 1), (1, 10)),
+    "large": Race("200 × 70", (0.01, 0.02, 0.05, 0.1, 0.2, 1), (2, 20)),
+    "grubhub505": Race("Grubhub, 505 orders", (0.02, 0.05, 0.1, 0.3, 1), (3, 30)),
+    "li_lim": Race("Li & Lim, distance", (0.02, 0.05, 0.1, 0.3, 1), (1, 10)),
+    "one_shop": Race("One shop", *SHAPE_LIMITS),
+    "three_shops": Race("Three shops", *SHAPE_LIMITS),
+    "one_van": Race("One van", *SHAPE_LIMITS),
+    "scarce": Race("Too few couriers", *SHAPE_LIMITS),
 }
+RECORD_ENTRIES = [
+    Entry("search", 1),
+    Entry("search", 10),
+    Entry("search", 60, seeds=1),
+    *(Entry(peer, 10) for peer in PEERS),
+]
 Curves = dict[str, np.ndarray]  # for each solver, [limit, (mean seconds, mean cost)]
 
 
@@ -40,35 +67,65 @@ def run(bench: Bench) -> None:
     results = {}
     for name, problems in bench.available(list(RACES)).items():
         race = RACES[name]
-        problems = problems[: bench.most or race.problems]
-        curves = {
-            solver: np.array([_mean(bench, solver, problems, limit) for limit in limits])
-            for solver, limits in [("search", race.ours), *((p, race.theirs) for p in race.peers)]
-        }
+        entries = [Entry("search", limit) for limit in race.ours]
+        entries += [Entry(peer, limit) for peer in PEERS for limit in race.theirs]
+        means = np.mean([_scores(bench, problem, entries) for problem in problems], 0)
+        solvers = np.array([entry.solver for entry in entries])
+        curves = {solver: means[solvers == solver, :2] for solver in NAMES}
         title = f"{race.title} ({len(problems)} problem{'s' * (len(problems) > 1)})"
         results[title] = curves
         print(f"\n{title}: {_lead(curves)}")
         rows = [
-            [NAMES[solver], "; ".join(f"{cost:.1f} in {spent:.3g} s" for spent, cost in curve)]
+            [NAMES[solver], "; ".join(f"{cost:.2f} in {spent:.3g} s" for spent, cost in curve)]
             for solver, curve in curves.items()
         ]
         print_table(["Solver", "Mean cost"], rows)
     _draw(results, bench)
 
 
-def _mean(bench: Bench, solver: str, problems: list[Problem], limit: float) -> np.ndarray:
-    def measure(problem: Problem) -> tuple[float, float]:
-        if solver == "search":
-            plan, seconds = timed_solve(problem, time_limit=limit)
-            return seconds, plan.cost
-        return bench.remembered("peers", f"{solver} {problem.name} {limit}", partial(peer, problem))
+def records(bench: Bench) -> None:
+    """Fewest vehicles, then travel: sums over the set, against those of the best plans known."""
+    for _ in bench.available(["records"]):
+        found, best = [], []
+        for path in bench.paths("records"):
+            problem = read(path, vehicles_first=True)
+            best.append(_score(read_plan(problem, path.with_suffix(".sol"), complete=True), 0))
+            found.append(_scores(bench, problem, RECORD_ENTRIES))
+        record, rows = Score(*np.sum(best, 0)), []
+        for entry, sums in zip(RECORD_ENTRIES, np.sum(found, 0), strict=True):
+            total = Score(*sums)
+            over = total.vehicles / record.vehicles - 1, total.travel / record.travel - 1
+            spent = f"{entry.limit:g}", f"{total.seconds / len(found):.1f}"
+            shares = (f"{share:+.2%}" for share in over)
+            rows.append([NAMES[entry.solver], *spent, *shares, f"{total.left_out:.1f}"])
+        print(f"{len(found)} problems; the records have {record.vehicles:.0f} vehicles")
+        print_table(["Solver", "Limit, s", "Mean, s", "Vehicles", "Travel", "Left out"], rows)
 
-    def peer(problem: Problem) -> tuple[float, float]:
+
+def _scores(bench: Bench, problem: Problem, entries: list[Entry]) -> list[np.ndarray]:
+    """Means over seeds. The solvers take turns on a problem, so they share the machine's moods."""
+
+    def measure(entry: Entry, seed: int) -> Score:
+        if entry.solver == "search":
+            return _score(*timed_solve(problem, time_limit=entry.limit, seed=seed))
         started = time.perf_counter()
-        routes = PEERS[solver](problem, limit, 0)
-        return time.perf_counter() - started, make_plan(problem, routes).cost
+        routes = PEERS[entry.solver](problem, entry.limit, seed)
+        seconds = time.perf_counter() - started
+        return _score(make_plan(problem, routes), seconds)
 
-    return np.mean([measure(problem) for problem in problems], axis=0)
+    # A stopped race goes on, but none is reused once the code has changed.
+    file, means = f"race-{source_fingerprint()[:12]}", []
+    for entry in entries:
+        seeds = range(entry.seeds if entry.solver in ("search", *SEEDED) else 1)
+        key = f"{problem.name} {problem.objective} {entry.solver} {entry.limit:g}"
+        scores = [bench.remembered(file, f"{key} {s}", partial(measure, entry, s)) for s in seeds]
+        means.append(np.mean(scores, 0))
+    return means
+
+
+def _score(plan: Plan, seconds: float) -> Score:
+    result = benchmark_result(plan)
+    return Score(seconds, plan.cost, len(plan.unserved), result["vehicles"], result["travel"])
 
 
 def _lead(curves: Curves) -> str:
@@ -85,15 +142,15 @@ def _lead(curves: Curves) -> str:
 
 
 def _draw(results: dict[str, Curves], bench: Bench) -> None:
-    with drawing(bench.out / "race.png", 3.4 * len(results), 3.6) as figure:
-        panels = figure.subplots(1, len(results), squeeze=False)[0]
-        for axes, (title, curves) in zip(panels, results.items(), strict=True):
-            for solver, curve in curves.items():
-                index = list(NAMES).index(solver)
+    rows = -(-len(results) // COLUMNS)
+    with drawing(bench.out / "race.png", 3.4 * COLUMNS, 3.3 * rows + 0.3) as figure:
+        for place, (title, curves) in enumerate(results.items()):
+            axes = figure.add_subplot(rows, COLUMNS, place + 1)
+            for index, (solver, curve) in enumerate(curves.items()):
                 axes.plot(*curve.T, marker="os^D"[index], color=f"C{index}", label=NAMES[solver])
             axes.set(title=title, xscale="log", xlabel="seconds on one core")
+            axes.set_ylabel("" if place % COLUMNS else "mean cost")
             axes.xaxis.set_major_formatter("{x:g}")
             axes.xaxis.set_minor_formatter("")
             axes.grid(alpha=0.3)
-        panels[0].set_ylabel("mean cost")
-        figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
+        figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)

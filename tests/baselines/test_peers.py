@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from crowdship_jax.baselines.exact import solve_exact
-from crowdship_jax.benchmarks.peers import PEERS
+from crowdship_jax.benchmarks.peers import PEERS, is_loaded_at_start
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.formats.problems.json_file import from_dict
 from tests.baselines.scenarios import cost_of, request
@@ -38,6 +38,21 @@ def test_a_peer_finds_the_optimum_of_a_tiny_problem(name, one_depot):
     problem = small_problem(one_depot)
     optimum = pytest.approx(cost_of(problem, solve_exact(problem)), abs=0.01)
     # A peer's budget is wall time, so a busy machine gets more of it.
+    assert any(cost_of(problem, PEERS[name](problem, s, 0)) == optimum for s in (0.1, 1, 10))
+
+
+@pytest.mark.parametrize("name", PEERS)
+def test_a_peer_finds_the_optimum_for_parcels_from_the_depot(name):
+    pytest.importorskip(name, reason="the `peers` extra is not installed")
+    places = np.random.default_rng(0).uniform(-2, 2, (5, 2)).tolist()
+    requests = [
+        request(f"r{index}", {"at": [0, 0], "service": 0}, {"at": at}, 1e4) | {"weight": 1}
+        for index, at in enumerate(places)
+    ]
+    van = {"origin": [0, 0], "destination": [0, 0], "capacity": 3}
+    problem = from_dict({"requests": requests, "couriers": [van | {"id": c} for c in "abc"]})
+    assert is_loaded_at_start(problem) and not is_loaded_at_start(small_problem(True))
+    optimum = pytest.approx(cost_of(problem, solve_exact(problem)), abs=0.01)
     assert any(cost_of(problem, PEERS[name](problem, s, 0)) == optimum for s in (0.1, 1, 10))
 
 
