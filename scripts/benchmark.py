@@ -17,6 +17,7 @@ ON_ONE_CORE = {
     "dispatch": "dispatch:costs",
     "dispatch-speed": "dispatch:speed",
     "race": "race:run",
+    "records": "race:records",
     "gaps": "quality:gaps",
     "policies": "quality:policies",
     "rounds": "scale:rounds",
@@ -26,6 +27,7 @@ ON_ONE_CORE = {
 }
 BENCHMARKS = ON_ONE_CORE | {
     "tune-fixed": "hand_rule:tune",
+    "cores": "scale:cores",
     "batches": "scale:batches",
     "reading": "reading:growth",
     "refusals": "reading:refusals",
@@ -54,7 +56,7 @@ def main() -> int:
         "--out",
         type=Path,
         default=Path("results/benchmarks"),
-        help="for the picture and the peers' results, which are reused",
+        help="for the picture, and the results that a stopped benchmark goes on from",
     )
     parser.add_argument("--problems", type=int, metavar="N", help="so many of each set")
     parser.add_argument("--policy", type=Path, help="for live days, in place of the shipped one")

@@ -43,7 +43,7 @@ class _RuleObjective:
         config = load_config("dispatch_refine")
         day_key, play_key = jax.random.split(key)
         cost = config.env.play(_rule(params), config.generator(day_key), play_key).cost
-        return Episode(cost, self.reach(), None)
+        return Episode(cost, lambda noise: noise, None)
 
     def loss(self, params: Params, lessons: None) -> Array:
         return jnp.float32(0)

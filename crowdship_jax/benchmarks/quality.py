@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from crowdship_jax.benchmarks.common import Bench, generated, interval, print_table, timed_solve
-from crowdship_jax.envs.search import MixedGenerator
+from crowdship_jax.envs.search import ShapeGenerator
 from crowdship_jax.model.problem import Problem
 
 GAPS = {"paper": (0.07,), "medium": (0.1, 5.0), "large": (1.0, 20.0)}
 UNSEEN_SEED = 20_261_220
-UNSEEN = {50: (48, 0.05), 120: (32, 0.12), 300: (24, 0.3)}  # requests: problems, seconds
+UNSEEN = {50: (150, 0.05), 120: (150, 0.12), 300: (100, 0.3)}  # requests: problems, seconds
 GRUBHUB = {"grubhub252": (16, 0.25), "grubhub505": (12, 0.5), "grubhub3213": (6, 2.0)}  # seeds
 
 
@@ -38,7 +38,7 @@ def policies(bench: Bench) -> None:
     """The three take turns on each problem, with one seed and one time limit."""
     groups = {}
     for size, (count, limit) in UNSEEN.items():
-        generator = MixedGenerator(min_requests=size, requests=size, couriers=size // 2)
+        generator = ShapeGenerator(min_requests=size, requests=size, couriers=size // 2)
         problems = generated(generator, UNSEEN_SEED + size, bench.most or count)
         groups[f"{size} requests, {limit} s"] = _compare(problems, limit)
     groups["all generated"] = np.concatenate(list(groups.values()))

@@ -19,6 +19,7 @@ from crowdship_jax.solving.api import solve, solve_batch
 
 ROUNDS = 30_000
 BATCH_ROUNDS = 2000
+CORE_SEEDS, START_UPS = 8, 15
 
 
 def rounds(bench: Bench) -> None:
@@ -51,6 +52,35 @@ def largest_day(bench: Bench) -> None:
         print(f"Peak memory: {peak_gb():.2f} GB")
 
 
+def cores(bench: Bench) -> None:
+    """The settings take turns, each run in a process with its own cores."""
+    available = sorted(os.sched_getaffinity(0))
+    settings = (available[:1], 5), (available[:1], 8.5), (available, 5)
+    for _ in bench.available(["grubhub3213"]):
+        costs = [
+            [
+                _in_fresh_process(used, _solve_largest_day, bench, limit, seed)
+                for used, limit in settings
+            ]
+            for seed in range(CORE_SEEDS)
+        ]
+        rows = [
+            [
+                str(len(used)),
+                f"{limit:g}",
+                f"{statistics.mean(own):.0f}",
+                f"{min(own):.0f} to {max(own):.0f}",
+            ]
+            for (used, limit), own in zip(settings, zip(*costs, strict=True), strict=True)
+        ]
+        print_table(["Cores", "Limit, s", "Mean cost", "Range"], rows)
+
+
+def _solve_largest_day(bench: Bench, limit: float, seed: int) -> float:
+    [day] = bench.problems("grubhub3213")
+    return timed_solve(day, time_limit=limit, seed=seed)[0].cost
+
+
 def start_up(bench: Bench) -> None:
     command = ["-c", "from crowdship_jax.cli import main; raise SystemExit(main())"]
     problem = str(min((bench.own_data / "medium").iterdir()))
@@ -69,7 +99,7 @@ def start_up(bench: Bench) -> None:
             "`import jax; jax.devices()`": ["-c", "import jax; jax.devices()"],
             "`--help`": [*command, "--help"],
         }
-        turns = [[seconds(arguments) for arguments in others.values()] for _ in range(5)]
+        turns = [[seconds(arguments) for arguments in others.values()] for _ in range(START_UPS)]
         times |= zip(others, map(statistics.median, zip(*turns, strict=True)), strict=True)
     print_table(["Command", "Seconds"], [[name, f"{spent:.2f}"] for name, spent in times.items()])
 

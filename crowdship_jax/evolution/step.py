@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -19,7 +20,7 @@ ADAM = optax.scale_by_adam(b2=0.99)
 
 class Episode(NamedTuple):
     cost: Array
-    use: Params  # for each weight, from 0 to 1: how much it had to do with that cost
+    credit: Callable[[Params], Params]  # linear: from noise to the change that it stood for
     lessons: Any  # [batch, ...] for `Objective.loss`; None if there are none
 
 
@@ -34,7 +35,7 @@ class Objective(Protocol):
         """The weights of the policy to beat."""
 
     def reach(self) -> Params:
-        """For each weight, a factor on its noise and on its steps."""
+        """For each weight, a factor on its noise."""
 
     def play(self, params: Params, key: Array) -> Episode: ...
 
@@ -52,6 +53,7 @@ class Rates(NamedTuple):
     decay: Array
     weight_decay: Array
     averaging: Array
+    most_difference: Array
     fitting_rate: Array
     fitting_rate_floor: Array
 
@@ -96,25 +98,25 @@ def evolve(
     scale = ravel_pytree(objective.reach())[0]
     scale *= _faded(rates.noise, rates.noise_floor, rates, state.step)
 
-    def play(episode: Array) -> Episode:
+    def play(episode: Array) -> tuple[Array, Array, Any]:
         pair, sign = episode % pairs, jnp.where(episode < pairs, 1, -1)
         key = jax.random.fold_in(play_key, jnp.where(is_test, episode, pair))
         played = objective.play(unravel(centre + sign * scale * noise[pair]), key)
-        return played._replace(use=ravel_pytree(played.use)[0])
+        change = played.credit(unravel(scale * noise[pair]))
+        return played.cost, ravel_pytree(change)[0], played.lessons
 
     share = -(-2 * pairs // lax.axis_size(AXIS))
     turns = lax.axis_index(AXIS) * share + jnp.arange(share)
     mine = jnp.minimum(turns, 2 * pairs - 1)
-    played = jax.vmap(play)(mine) if side_by_side else lax.map(play, mine)
-    costs, use = (lax.all_gather(part, AXIS, tiled=True)[: 2 * pairs] for part in played[:2])
+    *played, lessons = jax.vmap(play)(mine) if side_by_side else lax.map(play, mine)
+    costs, changes = (lax.all_gather(part, AXIS, tiled=True)[: 2 * pairs] for part in played)
     # In logarithms, so that a percent counts alike on small and on large problems.
     difference = jnp.subtract(*jnp.log(costs + 1e-6).reshape(2, pairs))
-    # A weight without effect on an episode would only pick up its chance.
-    noise *= use.reshape(2, pairs, -1).mean(0)
-    learner = _descend(state.learner, rates, state.step, noise, difference, scale)
-    if played.lessons is not None:
+    changes = changes.reshape(2, pairs, -1).mean(0)
+    learner = _descend(state.learner, rates, state.step, changes, difference)
+    if lessons is not None:
         rate = _faded(rates.fitting_rate, rates.fitting_rate_floor, rates, state.step)
-        learner = _fit(objective, learner, rate, played.lessons, (turns == mine) / (2 * pairs))
+        learner = _fit(objective, learner, rate, lessons, (turns == mine) / (2 * pairs))
     mean = ravel_pytree(learner.params)[0]
     mean += (learner.centre - mean) / (1 + rates.averaging * state.step)
     return state._replace(
@@ -130,14 +132,15 @@ def _faded(first: Array, floor: Array, rates: Rates, step: Array) -> Array:
 
 
 def _descend(
-    learner: Population, rates: Rates, step: Array, noise: Array, difference: Array, scale: Array
+    learner: Population, rates: Rates, step: Array, changes: Array, difference: Array
 ) -> Population:
+    difference = jnp.clip(difference, -rates.most_difference, rates.most_difference)
     spread = learner.spread + (jnp.mean(difference**2) - learner.spread) / jnp.minimum(step + 1, 5)
     scores = jnp.clip(difference / (jnp.sqrt(spread) + 1e-9), -OUTLIER, OUTLIER)
-    direction = (scores[:, None] * noise).sum(0) / jnp.sqrt(len(scores))
+    direction = (scores[:, None] * changes).sum(0) / jnp.sqrt(len(scores))
     rate = _faded(rates.learning_rate, rates.learning_rate_floor, rates, step)
-    pull = jnp.where(scale > 0, rates.weight_decay * (learner.centre - learner.first), 0)
-    centre = learner.centre - rate * (scale * direction + pull)
+    pull = jnp.where(changes.any(0), rates.weight_decay * (learner.centre - learner.first), 0)
+    centre = learner.centre - rate * (direction + pull)
     return learner._replace(centre=centre, spread=spread)
 
 

@@ -33,15 +33,14 @@ FROM_VERSION_1: dict[str, str | float] = {
     f"{_SEARCH}layout-trip": NEVER,
     f"{_SEARCH}progress-easing-discount": 1,
     f"{_SEARCH}progress-plan-backup_cost": 1,
-    f"{_SEARCH}progress-tactic-unserved": 4,
-    f"{_SEARCH}progress-tactic-eager": 0.05,
     **{
         f"{_SEARCH}{part}-{name}": 0
         for part, names in {
             "layout": "crowd has_crowded_pickups seat_cost nudge",
             "progress-chain": "backup_excess fee_excess absences table-visits table-is_ample",
-            "progress-plan": "route_size backup_share is_scarce workload",
-            "progress-tactic": "unserved_first dearest_first",
+            "progress-plan": "route_size backup_share is_scarce workload requests crowded",
+            "progress": "levers",
+            "progress-tactic": "unserved unserved_first dearest_first eager timeliness twice",
             "progress-easing": "step spread squeezes",
         }.items()
         for name in names.split()

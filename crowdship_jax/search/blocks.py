@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from enum import IntEnum
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
 from flax import struct
@@ -17,7 +17,7 @@ from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.optional import has_fleet_rules
 from crowdship_jax.search.crowds import find_crowds, shares_places, sweep_order
 from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
-from crowdship_jax.search.kernel import BLOCK
+from crowdship_jax.search.kernel import BLOCK, read
 from crowdship_jax.search.rules import UNDROPPABLE, RuleFacts, is_on_board, rule_facts
 
 NEARBY_BLOCKS = 32
@@ -69,6 +69,10 @@ class Layout:
     nudge: Array  # [] see NUDGE
     fleet: Any  # `FleetFacts`, with fleet rules
 
+    if TYPE_CHECKING:  # `struct.dataclass` adds it
+
+        def replace(self, **changes: Any) -> Layout: ...
+
     @property
     def first_destination(self) -> int:
         return self.nearby.shape[0] * BLOCK
@@ -85,6 +89,10 @@ class Layout:
     @property
     def axes(self) -> int:
         return (self.facts.shape[0] - Fact.PLACE) // 2
+
+    def origin(self, courier: Array) -> Array:
+        """Its slot."""
+        return read(self.slot, self.instance.origin(courier))
 
     def place(self, row: Callable[[int], Array], first: int = Fact.PLACE) -> Place:
         return [row(first + axis) for axis in range(self.axes)]

@@ -11,7 +11,7 @@ from jax import Array, lax
 from crowdship_jax.routing.linked import LinkedRoutes, link
 from crowdship_jax.routing.routes import EMPTY
 from crowdship_jax.search.blocks import Fact, Layout, real_sources
-from crowdship_jax.search.kernel import BLOCK, as_one_kernel, count, read, read_block
+from crowdship_jax.search.kernel import BLOCK, as_one_kernel, count, read_block
 from crowdship_jax.search.legs import blank_table, refresh
 from crowdship_jax.search.tables import POOLED, UNSERVED, LegTable
 
@@ -55,7 +55,7 @@ def left_out(facts: Array, successor: Array) -> Array:
 def fees_due(layout: Layout, facts: Array, successor: Array) -> Array:
     """[slot] the fixed costs that a plan pays."""
     is_busy = (successor >= 0) & (successor < layout.first_destination)
-    return jnp.where(is_busy, facts[Fact.FIXED_COST], 0)
+    return is_busy * facts[Fact.FIXED_COST]
 
 
 def lumps_over_best(layout: Layout, chain: Chain) -> tuple[Array, Array]:
@@ -76,7 +76,7 @@ def lumps_over_best(layout: Layout, chain: Chain) -> tuple[Array, Array]:
 @as_one_kernel
 def fill_table(layout: Layout, table: LegTable) -> LegTable:
     def fill(courier: Array, table: LegTable) -> LegTable:
-        return refresh(layout, table, read(layout.slot, layout.instance.origin(courier)))
+        return refresh(layout, table, layout.origin(courier))
 
     return count(0, layout.num_couriers, fill, table)
 

@@ -19,7 +19,7 @@ from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.kernel import read, sooner
 
-FAVOUR = 0.2  # of a fixed cost
+FAVOUR = 4.0  # times a fixed cost
 
 
 class Easing(NamedTuple):
@@ -58,10 +58,11 @@ class Tariff(NamedTuple):
             return 1.0
         return jnp.where(self.easing.squeezes, 0, 1 - self.easing.spread)
 
-    @property
-    def eager_fee_share(self) -> Array:
-        """While costs are spread, a dear courier is favoured: alone, a free one always wins."""
-        return jnp.float32(0) if self.easing is None else -FAVOUR * self.easing.spread
+    def eager_fee_share(self, turn: Array) -> Array:
+        """While costs are spread, the first request goes to a dear courier, who else never wins."""
+        if self.easing is None:
+            return jnp.float32(0)
+        return jnp.where((self.easing.spread > 0) & (turn == 0), -FAVOUR, 0)
 
     def seat(self, layout: Layout, origin: Array) -> ArrayLike:
         """The rest of it, for each request."""

@@ -45,6 +45,7 @@ from crowdship_jax.search.tables import UNSERVED, Leg, LegTable, origin_of, put_
 from crowdship_jax.search.tactic import Tactic
 
 FAR_SHARE = 0.2  # of the insertions of an unserved request look at every block
+ON_BOARD_LEAD = 2.0  # in the order of insertion, whatever the tactic
 SAME_COURIER_SHARE = 0.6  # of a round's blind insertions go to one courier
 
 
@@ -72,6 +73,9 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
     def rank(index: Array, priority: Array) -> Array:
         pickup = read(draft.pool, index)
         lead = tactic.hardest_first * read(layout.facts, Fact.DIFFICULTY, pickup)
+        if "on_board" in layout.instance.rules:
+            is_on_board = read(layout.facts, Fact.BACKUP_COST, pickup) > NEVER
+            lead = jnp.where(is_on_board, later(lead, ON_BOARD_LEAD), lead)
         lead += sooner(tactic.dearest_first * read(layout.facts, Fact.BACKUP_COST, pickup), 5)
         lead += jnp.where(read(draft.homes, index) == UNSERVED, terms.unserved_lead, 0)
         return write(priority, 16 + uniform(rng, index) - lead, index)
@@ -118,7 +122,7 @@ def _insert(
         breadth=jnp.where(is_blind | (ceiling <= 0), 0, breadth),
         home=home,
         blink=jnp.asarray(tactic.blink),
-        opening_share=jnp.where(is_eager, tariff.eager_fee_share, tariff.fee_share),
+        opening_share=jnp.where(is_eager, tariff.eager_fee_share(turn), tariff.fee_share),
         spread=tariff.easing and tariff.easing.spread,
         purse=later(terms.purse - draft.fee_rise, 0),
     )
@@ -130,8 +134,7 @@ def _insert(
     def guess(_: Placement) -> Placement:
         courier_rng = jnp.where(uniform(rng, 1) < SAME_COURIER_SHARE, round_rng, rng)
         courier = below(courier_rng, 1 << 20, layout.num_couriers)
-        anyone = read(layout.slot, layout.instance.origin(courier))
-        return random_placement(layout, table, pickup, anyone, rng)
+        return random_placement(layout, table, pickup, layout.origin(courier), rng)
 
     place = when(is_blind, guess, place)
     place, pickup = settled((place, pickup))
@@ -149,24 +152,24 @@ def _insert(
 def _link(layout: Layout, tariff: Tariff, pickup: Array, place: Placement, draft: Draft) -> Draft:
     table, delivery = draft.table, partner_of(layout, pickup)
     origin = origin_of(table, place.pickup_after)
-    is_basic = layout.shares_places and not (layout.rules or layout.fleet)
-    may_patch = _is_patchable(layout, table, pickup, place) if is_basic else jnp.bool_(False)
+    patches = layout.shares_places and not (layout.rules or layout.fleet)
+    may_patch = _is_patchable(layout, table, pickup, place) if patches else jnp.bool_(False)
     origin, may_patch = settled((origin, may_patch))
 
     def put(index: ArrayLike, table: LegTable) -> LegTable:
         stop = jnp.where(index == 0, pickup, delivery)
         anchor = jnp.where(index == 0, place.pickup_after, place.delivery_after)
         table = put_after(table, stop, anchor)
-        if not is_basic:
+        if not patches:
             return table
         return when(may_patch, lambda table: patch_after(layout, table, stop, anchor), table)
 
-    if is_basic or layout.fleet:
+    if patches or layout.fleet:
         table = count(0, 1 + (delivery != pickup), put, table)
     else:
         table = put(1, put(0, table))
     rise = draft.rise + tariff.seat(layout, origin)
-    if is_basic:
+    if patches:
         known = jnp.where(may_patch, place.cost, 0)
         table = table._replace(wages=write(table.wages, read(table.wages, origin) + known, origin))
         rise += known

@@ -35,9 +35,9 @@ from crowdship_jax.search.tactic import Tactic
 
 BUILDING_ROUNDS, LEAST_BUILT = 64, 8  # of the first construction, and requests in each
 MOST_EAGER = 2  # requests that lead an eager round, which tries to put a courier to work
-CLEARING_SHARE = 0.015  # such rounds try to send one home
+CLEARING_SHARE = 0.015  # of the rounds try to send one home
 BLIND_SIZE, MOST_BLIND = 3.5, 5  # requests; blind rounds pay only with few places to guess from
-FOCUS_SHARE = 0.6  # with eased backup prices, such rounds ruin around an unserved request
+FOCUS_SHARE = 0.6  # with eased backup prices, this share of rounds ruin around an unserved request
 FOCUS_SIZE = 100.0  # requests; with more, that share falls
 ABSENT_FIRST_SHARE = 0.6  # and such rounds insert the unserved first
 ROUNDING = 1e-5  # in mean request costs: a smaller change is none

@@ -36,7 +36,6 @@ from crowdship_jax.search.tactic import Tactic
 SEED_DRAWS = 3  # the first of these that is unserved becomes the seed, or else the last
 NEAR_BLOCKS = 4
 WIDE_WINDOW = 10  # mean trips
-ONCE_EACH_SHARE = 0.8  # the other rounds may cut one route twice, which few and long routes need
 
 
 def draw_seed(layout: Layout, table: LegTable, focus: Array | None, rng: Array) -> Array:
@@ -87,8 +86,8 @@ def ruin(
     is_served = read(draft.table.successor, seed) >= 0
     earliest = read(layout.facts, Fact.EARLIEST, seed)
     time = jnp.where(is_served, read(draft.table.legs, Leg.DEPARTURE, seed), earliest)
-    moment = settled((time, _time_weight(layout, seed)))
-    once_each = uniform(rng, 0) < ONCE_EACH_SHARE
+    moment = settled((time, _time_weight(layout, seed) * tactic.timeliness))
+    once_each = uniform(rng, 0) < 1 - tactic.twice
 
     def cut(carry: tuple) -> tuple:
         draft, strings, unserved, step = carry

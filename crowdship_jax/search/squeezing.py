@@ -21,7 +21,7 @@ def send_one_home(
     """The one with the least to do for their fixed cost. Only the accepted plan is changed."""
 
     def weigh(courier: Array, best: tuple) -> tuple:
-        origin = read(layout.slot, layout.instance.origin(courier))
+        origin = layout.origin(courier)
 
         def add(carry: tuple) -> tuple:
             stop, burden = carry

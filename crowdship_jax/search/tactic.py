@@ -17,8 +17,10 @@ class Tactic(NamedTuple):
     breadth: ArrayLike = 16.0  # blocks of slots that an insertion looks at
     impatience: ArrayLike = 0.15  # what a pooled request is assumed to cost, in mean request costs
     exchange: ArrayLike = 0.85  # the share of rounds that first try to exchange route tails
-    heat: ArrayLike = 1.0  # multiplies the temperature
+    heat: ArrayLike = 1.0  # the temperature, in mean request costs
     unserved: ArrayLike = 4.0  # the most unserved requests that an ordinary round pools
     unserved_first: ArrayLike = 0.0  # at 1, they are inserted before the others
     dearest_first: ArrayLike = 0.0  # a request's lead in that order, for each unit of backup cost
     eager: ArrayLike = 0.05  # the share of rounds whose first requests ignore all prices
+    timeliness: ArrayLike = 1.0  # how much time apart counts in nearness to the seed
+    twice: ArrayLike = 0.2  # the share of rounds that may cut one route twice, as long ones need

@@ -48,6 +48,7 @@ class CompiledMethod(Method):
     links_routes: bool = False  # it takes `LinkedRoutes`, which no padded length limits
     stride: int = 128  # iterations that take about 50 ms
     is_anytime: bool = False  # it improves for as long as it is given, so spare cores help
+    shares_runs: bool = False  # several cores can work on one run, as a `Crew`
     mending_rounds: int | None = None  # to place again what float64 rejects; None: to its own stop
 
 
@@ -80,6 +81,7 @@ _TABLE: tuple[CompiledMethod | HostMethod, ...] = (
         links_routes=True,
         stride=8192,
         is_anytime=True,
+        shares_runs=True,
         mending_rounds=300,
     ),
     CompiledMethod(name="paper", load=solvers.load_paper, takes_policy=True),

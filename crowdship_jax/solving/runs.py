@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,8 +19,10 @@ from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes
+from crowdship_jax.runtime.devices import cpu_cores
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.call import Call, recorded
+from crowdship_jax.solving.crew import Crew
 from crowdship_jax.solving.events import Compiling
 from crowdship_jax.solving.lanes import SHARED, Lanes
 from crowdship_jax.solving.methods import CompiledMethod
@@ -66,6 +69,7 @@ class Runner:
 
     def __init__(self, method: CompiledMethod, call: Call) -> None:
         self.method, self.call = method, call
+        self.pool = ThreadPoolExecutor(cpu_cores(), "crowdship-crew")  # its threads start when used
         with call.stopwatch.paused():
             self.loaded = method.load(call.policy, call.samples)
         self.stop = threading.Event()
@@ -83,7 +87,7 @@ class Runner:
 
     def prepare(self, wave: Wave) -> tuple[Program, Any]:
         """The wave's program, and its parameters on the devices."""
-        [first, *_], size, lanes = wave
+        [first, *_], size, lanes, _ = wave
         kind = InstanceKind.of(first.problem, size)
         if (kind, lanes) not in self._ready:
             params = jax.device_put(self.loaded.params, lanes.sharding(SHARED))
@@ -144,18 +148,18 @@ class Runner:
         report: ReportProgress,
         strict: bool = False,
     ) -> Found:
-        (runs, size, lanes), now = wave, self.call.stopwatch.read
+        (runs, size, lanes, _), now = wave, self.call.stopwatch.read
         program, params = self.prepare(wave)
-        started = now()
+        driver, started = program if wave.crew == 1 else Crew(program, wave.crew, self.pool), now()
         instances, own = lane_arguments(runs, size, lanes, self.call.seed, strict)
-        state = jax.block_until_ready(program.start(own))
+        state = jax.block_until_ready(driver.start(own))
         setup_seconds, needs_room = now() - started, False
         if deadline is not None:
             budget = replace(
                 budget, seconds_left=lambda: deadline.at - deadline.for_reasons - now()
             )
         for part in stretches(budget, self.method.stride):
-            state, outcome = program.advance((params, part), state)
+            state, outcome = driver.advance((params, part), state)
             outcome = jax.tree.map(np.asarray, outcome)
             report(float(part.end), float(outcome.cost.min()))
             if self.stop.is_set():

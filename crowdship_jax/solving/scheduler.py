@@ -14,6 +14,7 @@ from crowdship_jax.plan import Plan
 from crowdship_jax.runtime.devices import cpu_cores, visible_devices
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.solving.call import Call, recorded
+from crowdship_jax.solving.crew import crew_size
 from crowdship_jax.solving.events import Interrupted, Progress
 from crowdship_jax.solving.methods import CompiledMethod
 from crowdship_jax.solving.runs import Runner
@@ -54,12 +55,17 @@ class _Scheduler:
         with call.stopwatch.paused():  # the first use starts JAX's backend
             devices = visible_devices()
         self.workers, self.chains = _workers_and_chains(len(problems), method, call, devices)
+        self.crew = 1
+        if method.shares_runs and call.rounds is None and len(devices) == 1:
+            cores = self.workers // len(problems) // call.samples
+            self.crew = min(crew_size(p.num_requests, p.num_couriers, cores) for p in problems)
+            self.workers, self.chains = self.workers // self.crew, self.chains // self.crew
         runs = []
         for index, (problem, start) in enumerate(zip(problems, starts, strict=True)):
             routes = start.routes if start else ()
             size = self.runner.size_for(problem, routes)
             runs += [(Attempt(index, problem, routes, chain), size) for chain in range(self.chains)]
-        self.waves = make_waves(runs, devices)
+        self.waves = [wave._replace(crew=self.crew) for wave in make_waves(runs, devices)]
         self.queues = share_out(self.waves, self.workers)
         lanes = len(self.queues) * max(wave.lanes.count for wave in self.waves)
         self.chains_at_once = min(self.chains, lanes)
@@ -72,7 +78,7 @@ class _Scheduler:
         with standard_settings():
             for wave in self.waves:
                 self.runner.prepare(wave)
-        with ThreadPoolExecutor(len(self.queues), "crowdship") as pool:
+        with self.runner.pool, ThreadPoolExecutor(len(self.queues), "crowdship") as pool:
             try:
                 working = {pool.submit(self._work, queue) for queue in self.queues}
                 while working:
@@ -125,6 +131,7 @@ class _Scheduler:
         assert standing.best is not None
         policy = self.runner.loaded.policy_name
         details = standing.best.details | {"chains": self.chains}
+        details |= {"regions": self.crew} if self.crew > 1 else {}
         details |= {"policy": policy} if policy else {}
         seconds = standing.seconds / self.chains_at_once
         plan = recorded(standing.best, solve_seconds=seconds, details=details)

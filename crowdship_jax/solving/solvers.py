@@ -137,9 +137,10 @@ def _policy(environment: str, choice: PolicyChoice) -> tuple[Policy, str]:
         return shipped_policy(environment), "shipped"
     policy = choice if isinstance(choice, Policy) else load_policy(Path(choice))
     name = "given" if policy is choice else str(choice)
-    if policy.environment != environment:
+    method = policy.environment.removesuffix("_steering")
+    if method != environment:
         raise CrowdshipError(
-            f"The policy {name} was trained for the method {policy.environment}, not "
-            f"{environment}. Add --method {policy.environment}, or give another policy."
+            f"The policy {name} was trained for the method {method}, not "
+            f"{environment}. Add --method {method}, or give another policy."
         )
     return policy, name

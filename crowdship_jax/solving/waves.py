@@ -35,6 +35,7 @@ class Wave(NamedTuple):
     runs: list[Attempt]
     size: Size
     lanes: Lanes
+    crew: int = 1  # the cores that share its one run
 
     @property
     def requests(self) -> int:

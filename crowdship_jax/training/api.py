@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from crowdship_jax.dqn.side_by_side import run_side_by_side
 from crowdship_jax.dqn.step import Agent
 from crowdship_jax.dqn.trainer import get_trainer
+from crowdship_jax.envs.search import SteeringEnv
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.evolution.trainer import get_evolution_trainer
 from crowdship_jax.learning.interface import Row
-from crowdship_jax.learning.networks import QNetwork
-from crowdship_jax.learning.policy import Policy
+from crowdship_jax.learning.networks import Network, Params, QNetwork
+from crowdship_jax.learning.policy import Policy, load_policy, shipped_policy
 from crowdship_jax.learning.run import Run, RunResult
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.training.config import Config
-from crowdship_jax.training.dispatch import dispatch_network, dispatch_objective, first_weights
+from crowdship_jax.training.dispatch import DispatchObjective, dispatch_objective
+from crowdship_jax.training.steering import SteeringObjective, steering_objective
 from crowdship_jax.training.tables import to_table
 
 
@@ -69,9 +72,9 @@ def make_agent(config: Config) -> Agent:
 
 def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
     if config.evolution:
-        objective = dispatch_objective(config)
+        objective = _objective(config)
         evolver = get_evolution_trainer(objective, config.evolution.pairs, devices)
-        state = evolver.start(config.seed, first_weights(config, objective.network))
+        state = evolver.start(config.seed, _first_weights(config, objective.network))
         return Run(evolver, config.evolution, config.run, state)
     trainer = get_trainer(make_agent(config), devices)
     return Run(trainer, config.learning, config.run, trainer.start(config.seed))
@@ -79,6 +82,24 @@ def start_run(config: Config, devices: Sequence[Any] | None) -> Run:
 
 def as_trained(config: Config, outcome: RunResult) -> Trained:
     settings = {"env": to_table(config.env), "generator": to_table(config.generator)}
-    network = dispatch_network(config) if config.evolution else make_agent(config).network
+    network = (_objective(config) if config.evolution else make_agent(config)).network
     policy = Policy(outcome.params, network, config.environment, settings)
     return Trained(policy, outcome.rows)
+
+
+def _objective(config: Config) -> DispatchObjective | SteeringObjective:
+    steers = isinstance(config.env, SteeringEnv)
+    return steering_objective(config) if steers else dispatch_objective(config)
+
+
+def _first_weights(config: Config, network: Network) -> Params | None:
+    if (source := config.start_from) is None:
+        return None
+    task = "search" if isinstance(config.env, SteeringEnv) else "dispatch"
+    policy = shipped_policy(task) if source == "shipped" else load_policy(source)
+    if policy.network != network:
+        remedy = f"Give a policy for {'live days' if task == 'dispatch' else config.environment}."
+        if replace(policy.network, hidden=network.hidden) == network:
+            remedy = f"Set network.hidden={list(policy.network.hidden)}."
+        raise CrowdshipError(f"start_from: {source} has another network than this run. {remedy}")
+    return policy.params

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pathlib import Path
+from functools import partial
 
 import jax
 import jax.numpy as jnp
@@ -17,7 +17,6 @@ from crowdship_jax.envs.dispatch.observation import DAY_FEATURES
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.evolution.step import Episode
 from crowdship_jax.learning.networks import EntityNetwork, Params, layer_shapes
-from crowdship_jax.learning.policy import load_policy, shipped_policy
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.forecasts import Lessons, forecast_loss, play_for_lessons
 
@@ -60,7 +59,9 @@ class DispatchObjective:
             (0, 1), where=lessons.moments.is_real[..., None] > 0
         )
         shares = jnp.nan_to_num(shares)  # a day without requests has no decision
-        return Episode(cost, self._on_levers(kernel=shares, bias=shares), lessons)
+        # A weight without effect on a day would only pick up its chance.
+        use = self._on_levers(kernel=shares, bias=shares)
+        return Episode(cost, partial(jax.tree.map, jnp.multiply, use), lessons)
 
     def loss(self, params: Params, lessons: Lessons) -> Array:
         return forecast_loss(Learned(params, self.network), lessons)
@@ -80,10 +81,6 @@ class DispatchObjective:
         return {"params": layers}
 
 
-def dispatch_network(config: Config) -> EntityNetwork:
-    return EntityNetwork(HEADS, config.network.hidden, len(DAY_FEATURES), EXPERTS)
-
-
 def dispatch_objective(config: Config) -> DispatchObjective:
     env = config.env
     requests, couriers = getattr(config.generator, "most_at_once", (0, 0))
@@ -93,17 +90,5 @@ def dispatch_objective(config: Config) -> DispatchObjective:
             f"once. Set env.open_requests={requests} env.open_couriers={couriers}."
         )
     assert config.evolution is not None
-    network, reach = dispatch_network(config), config.evolution.input_reach
-    return DispatchObjective(env, config.generator, network, reach)
-
-
-def first_weights(config: Config, network: EntityNetwork) -> Params | None:
-    if (source := config.start_from) is None:
-        return None
-    policy = shipped_policy("dispatch") if source == "shipped" else load_policy(Path(source))
-    if policy.network != network:
-        remedy = "Give a policy for live days."
-        if getattr(policy.network, "heads", None) == HEADS:
-            remedy = f"Set network.hidden={list(policy.network.hidden)}."
-        raise CrowdshipError(f"start_from: {source} has another network than this run. {remedy}")
-    return policy.params
+    network = EntityNetwork(HEADS, config.network.hidden, len(DAY_FEATURES), EXPERTS)
+    return DispatchObjective(env, config.generator, network, config.evolution.input_reach)

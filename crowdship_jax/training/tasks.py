@@ -11,10 +11,11 @@ from crowdship_jax.training.tables import from_table
 if TYPE_CHECKING:
     from crowdship_jax.learning.policy import Policy
 
-DISPATCH = "crowdship_jax.envs.dispatch"
+SEARCH, DISPATCH = "crowdship_jax.envs.search", "crowdship_jax.envs.dispatch"
 TASKS = {
     "paper": ("crowdship_jax.envs.paper:PaperEnv", "crowdship_jax.routing.generator:Generator"),
-    "search": ("crowdship_jax.envs.search:SearchEnv", "crowdship_jax.envs.search:MixedGenerator"),
+    "search": (f"{SEARCH}:SearchEnv", f"{SEARCH}:MixedGenerator"),
+    "search_steering": (f"{SEARCH}:SteeringEnv", f"{SEARCH}:ShapeGenerator"),
     "dispatch": (f"{DISPATCH}:DispatchEnv", f"{DISPATCH}:DayGenerator"),
     "dispatch_past": (f"{DISPATCH}:DispatchEnv", "crowdship_jax.live.days:PastDays"),
     "dispatch_rules": (f"{DISPATCH}.choosing:RuleChoiceEnv", f"{DISPATCH}:DayGenerator"),

@@ -38,7 +38,9 @@ class Bowl:
             {"weights": jnp.ones(3), "idle": 0.0, "slope": 0.0},
             jax.random.normal(key, (4, 8)),
         )
-        return Episode(cost, use, (inputs, 1.5 * inputs))
+        return Episode(
+            cost, lambda noise: jax.tree.map(jnp.multiply, use, noise), (inputs, 1.5 * inputs)
+        )
 
     def loss(self, params, lessons):
         return jnp.mean((params["slope"] * lessons[0] - lessons[1]) ** 2)

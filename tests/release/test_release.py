@@ -3,6 +3,7 @@
 tests/test_docs.py runs its examples.
 """
 
+import ast
 import json
 import re
 import shutil
@@ -10,9 +11,11 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import orbax.checkpoint as ocp
 import pytest
 
 import crowdship_jax as cs
+from crowdship_jax.learning import checkpoints
 from crowdship_jax.training.resumable import train_in_folder
 from tests.release import surface
 
@@ -64,27 +67,41 @@ def test_the_docs_list_every_released_name():
     assert [(home, name) for home, _, name in parts if {home, name} - {"", *words}] == []
 
 
+def stored_arrays(path):
+    tree = json.loads((path / "_METADATA").read_text())["tree_metadata"]
+    wanted = {ast.literal_eval(key)[0]: ocp.RestoreArgs(restore_type=np.ndarray) for key in tree}
+    return ocp.PyTreeCheckpointer().restore(path, restore_args=wanted)
+
+
 @pytest.mark.parametrize("environment", ["paper", "search"])
 def test_a_run_resumes_in_the_middle_of_its_episodes(environment, tmp_path):
     """The release went on from the same checkpoint, so every stored array has a say."""
     out = shutil.copytree(RELEASE / environment, tmp_path / "run")
     expected = EXPECTED[environment]["last_row"]
     config = cs.load_config(out / "config.toml", {"run.steps": expected["step"]})
-    steps = []
+    [stored] = (RELEASE / environment / "checkpoints").iterdir()
+    stored, seen = stored_arrays(stored / "arrays"), []
+
+    def note(run):
+        seen.append(jax.tree.map(np.array, checkpoints._named_arrays({"state": run.state})))
+
     ending = train_in_folder(
         config,
         out,
         resume=True,
         devices=jax.devices()[:1],
-        on_progress=lambda run: steps.append(run.step),
+        on_progress=note,
     )
-    assert steps[0] == EXPECTED[environment]["saved_at"]
+    assert seen[0]["state-step"] == EXPECTED[environment]["saved_at"]
+    for name, array in stored.items():
+        if name.startswith("state-"):
+            np.testing.assert_array_equal(seen[0][name.replace("luck", "rng")], array, name)
     row = ending.trained.metrics[-1]
     assert (row["step"], row["episodes"]) == (expected["step"], expected["episodes"])
-    # The search has gained moves, so the episodes that begin after the checkpoint differ.
-    tolerance = 1e-3 if environment == "paper" else 0.1
-    for key in "reward", "return", "loss", "mean_q":
-        assert row[key] == pytest.approx(expected[key], rel=tolerance), key
+    assert row["action_shares"] == expected["action_shares"]
+    # The search has other moves and settings than the release's, so its rewards differ.
+    for key in ("reward", "return", "loss", "mean_q") if environment == "paper" else ():
+        assert row[key] == pytest.approx(expected[key], rel=1e-3), key
 
 
 @pytest.mark.parametrize("environment", ["paper", "search"])

@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 
 import crowdship_jax as cs
-from crowdship_jax.envs.search.actions import tactic_of
 from crowdship_jax.envs.search.env import UNLIMITED, begin
 from crowdship_jax.envs.search.observation import survey
 from crowdship_jax.routing.instance import NEVER
@@ -19,6 +18,7 @@ from crowdship_jax.search import rounds as annealing
 from crowdship_jax.search.blocks import NEARBY_BLOCKS
 from crowdship_jax.search.easing import Easing
 from crowdship_jax.search.kernel import as_one_kernel
+from crowdship_jax.search.tactic import Tactic
 from crowdship_jax.solving.padding import (
     link_routes,
     pad_problem,
@@ -32,6 +32,7 @@ from tests.fleets import FLEET_RULES
 from tests.helpers import Oracle, random_problem, random_problem_dict
 
 SIZE = 64, 32
+TACTIC = Tactic._make(map(np.float32, Tactic()))
 start = jax.jit(begin)
 run_burst = jax.jit(annealing.run_burst, compiler_options=USUAL_PIPELINE)
 
@@ -42,7 +43,7 @@ def easing(floor=NEVER, spread=0.0, squeezes=False, discount=1.0):
 
 def burst(rounds, **eased):
     numbers = (2.0, 1.0, rounds, UNLIMITED)
-    return annealing.Burst(tactic_of(0), *map(np.float32, numbers), easing=easing(**eased))
+    return annealing.Burst(TACTIC, *map(np.float32, numbers), easing=easing(**eased))
 
 
 def searched(problem, rounds, **eased):

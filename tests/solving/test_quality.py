@@ -129,6 +129,18 @@ def test_one_van_takes_the_place_of_many_bikes():
     assert plan.cost == pytest.approx(40 + 0.17 * (6 * 5.3 + 28))
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_van_with_a_small_fee_is_hired_beside_bikes_that_have_room(seed):
+    """A free seat on a bike is always cheaper for one request. Bikes alone cost about 100."""
+    points = np.random.default_rng(seed).uniform(-3, 3, (60, 2)).tolist()
+    requests = [request(f"r{n}", at, 100) | {"weight": 1} for n, at in enumerate(points)]
+    from_shop = {"origin": [0, 0], "destination": [0, 0]}
+    bikes = [from_shop | {"id": f"b{n}", "capacity": 4} for n in range(20)]
+    van = from_shop | {"id": "van", "fixed_cost": 4}
+    problem = cs.from_dict({"requests": requests, "couriers": [*bikes, van]})
+    assert len(cs.solve(problem, rounds=3000).routes[-1]) >= 2 * 55
+
+
 def test_of_equal_plans_the_one_with_fewer_visits_to_a_shop_wins():
     shops = [1, 2, 1, 3, 2, 1]
     requests = [request(f"r{n}", [0, 0]) | {"pickup": {"at": [x, 0]}} for n, x in enumerate(shops)]

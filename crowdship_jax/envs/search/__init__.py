@@ -1,6 +1,7 @@
 """Ruin-and-recreate search as an environment."""
 
-from crowdship_jax.envs.search.env import SearchEnv
+from crowdship_jax.envs.search.env import SearchEnv, SteeringEnv
 from crowdship_jax.envs.search.generator import MixedGenerator
+from crowdship_jax.envs.search.shapes import ShapeGenerator
 
-__all__ = ["MixedGenerator", "SearchEnv"]
+__all__ = ["MixedGenerator", "SearchEnv", "ShapeGenerator", "SteeringEnv"]

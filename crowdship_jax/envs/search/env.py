@@ -1,4 +1,4 @@
-"""The search as an episode: a step is a burst of rounds under the tactic of its action."""
+"""The search as an episode: a step is a burst of rounds under the levers of its action."""
 
 from __future__ import annotations
 
@@ -11,9 +11,17 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from crowdship_jax.envs.interface import TimeStep
-from crowdship_jax.envs.search.actions import ACTIONS, scheduled_temperature, tactic_of
+from crowdship_jax.envs.search.actions import ACTIONS, FIXED_ACTION, levers_of
+from crowdship_jax.envs.search.features import features
+from crowdship_jax.envs.search.levers import Levers, from_units
 from crowdship_jax.envs.search.observation import Survey, observe, survey
-from crowdship_jax.envs.search.schedule import FADING, easing_for, fitted, no_easing
+from crowdship_jax.envs.search.schedule import (
+    FADING,
+    STANDARD,
+    easing_for,
+    no_easing,
+    tactic_for,
+)
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes, link, unlink
 from crowdship_jax.routing.routes import Routes
@@ -34,6 +42,9 @@ from crowdship_jax.search.tactic import Tactic
 
 ROUND_WORK = 8000.0  # a typical round's `LegTable.work`
 UNLIMITED = 1e30
+# The gain, in percent, that a Q-network must expect before it departs from the hand-set action.
+# Smaller differences between its values are mostly noise.
+CONFIDENCE = 0.1
 
 
 class SearchProgress(NamedTuple):
@@ -47,6 +58,7 @@ class SearchProgress(NamedTuple):
     first_cost: Array  # [] of the constructed plan
     improved_at: Array  # [] the step that last lowered the best cost
     easing: Easing  # of this step
+    levers: Array  # [lever] of the latest burst
 
 
 class SearchState(NamedTuple):
@@ -56,16 +68,15 @@ class SearchState(NamedTuple):
 
 
 @dataclass(frozen=True)
-class SearchEnv:
-    """The budget is counted in work, not in rounds, so an agent pays for choosing slow rounds."""
+class SteeringEnv:
+    """An action is a number for each of `Levers`, in its unit; all 0 is the hand-set schedule.
+
+    The budget is counted in work, not in rounds, so an agent pays for choosing slow rounds.
+    """
 
     steps: int = 16
     min_effort: float = 20.0  # `reset` draws the effort between these two, log-uniformly
     max_effort: float = 200.0
-
-    @property
-    def action_names(self) -> tuple[str, ...]:
-        return tuple(ACTIONS)
 
     @shielded
     def reset(self, instance: Instance, key: Array) -> tuple[SearchState, TimeStep]:
@@ -75,7 +86,7 @@ class SearchEnv:
         effort = self.min_effort * (self.max_effort / self.min_effort) ** jax.random.uniform(
             effort_key
         )
-        progress = advance_burst(self, layout, progress, UNLIMITED, UNLIMITED)
+        progress = advance_burst(layout, progress, UNLIMITED, UNLIMITED)
         state = SearchState(layout, end_step(self, layout, progress, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
@@ -85,7 +96,8 @@ class SearchEnv:
         layout, progress, effort = state
         is_live = progress.step < self.steps
         work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
-        after = advance_burst(self, layout, choose(progress, action), UNLIMITED, work)
+        after = choose(self, progress, self.levers(action, progress.easing))
+        after = advance_burst(layout, after, UNLIMITED, work)
         after = end_step(self, layout, after, is_first=False)
         reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
         after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
@@ -96,18 +108,15 @@ class SearchEnv:
     def best_routes(self, state: SearchState) -> Routes:
         return unlink(state.layout.instance, best_routes(state.layout, state.progress.chain))
 
+    def levers(self, action: Array, easing: Easing) -> Array:
+        return from_units(action)
+
+    def greedy(self, outputs: Array) -> Array:
+        """The action of a network that solves."""
+        return outputs
+
     def observe(self, progress: SearchProgress, effort: Array) -> Array:
-        percent = 100 / (progress.first_cost + 1e-9)
-        return observe(
-            progress.plan,
-            progress.tally,
-            progress=progress.step / self.steps,
-            effort=effort,
-            heat=jnp.asarray(progress.tactic.heat),
-            excess=percent * progress.chain.excess,
-            fallen=percent * (progress.first_cost - _best_cost(progress)),
-            stagnation=(progress.step - progress.improved_at) / self.steps,
-        )
+        return features(progress.plan, progress.easing, progress.step / self.steps)
 
     def _time_step(self, state: SearchState, reward: Array) -> TimeStep:
         return TimeStep(
@@ -117,6 +126,34 @@ class SearchEnv:
             truncated=jnp.bool_(False),
             penalty=jnp.float32(0),
             cost=_best_cost(state.progress),
+        )
+
+
+@dataclass(frozen=True)
+class SearchEnv(SteeringEnv):
+    """The same for a DQN: an action is one of a few settings of the levers."""
+
+    @property
+    def action_names(self) -> tuple[str, ...]:
+        return tuple(ACTIONS)
+
+    def levers(self, action: Array, easing: Easing) -> Array:
+        return levers_of(action, easing)
+
+    def greedy(self, outputs: Array) -> Array:
+        return jnp.argmax(outputs.at[FIXED_ACTION].add(CONFIDENCE))
+
+    def observe(self, progress: SearchProgress, effort: Array) -> Array:
+        percent = 100 / (progress.first_cost + 1e-9)
+        return observe(
+            progress.plan,
+            progress.tally,
+            progress=progress.step / self.steps,
+            effort=effort,
+            heat=jnp.exp(Levers(*progress.levers).heat),
+            excess=percent * progress.chain.excess,
+            fallen=percent * (progress.first_cost - _best_cost(progress)),
+            stagnation=(progress.step - progress.improved_at) / self.steps,
         )
 
 
@@ -131,35 +168,36 @@ def begin(
     layout = lay_out(instance)
     chain = start_chain(layout, with_bags(instance, link(instance, routes)), key)
     plan, zero = survey(layout, chain), jnp.int32(0)
-    tactic, easing = tactic_of(zero), no_easing()
-    return layout, SearchProgress(chain, plan, zero, tactic, chain.tally, plan.cost, zero, easing)
+    tactic, levers = jax.tree.map(jnp.float32, STANDARD), jnp.asarray(Levers().as_array())
+    return layout, SearchProgress(
+        chain, plan, zero, tactic, chain.tally, plan.cost, zero, no_easing(), levers
+    )
 
 
 def is_building(layout: Layout, progress: SearchProgress) -> Array:
     return progress.chain.built < layout.num_requests
 
 
-def choose(progress: SearchProgress, action: Array) -> SearchProgress:
-    return progress._replace(tactic=tactic_of(action), tally=no_counts())
+def choose(env: SteeringEnv, progress: SearchProgress, levers: Array) -> SearchProgress:
+    middle = (progress.step + 0.5) / env.steps
+    tactic = tactic_for(progress.plan, progress.easing, levers, middle)
+    return progress._replace(tactic=tactic, levers=levers, tally=no_counts())
 
 
 def advance_burst(
-    env: SearchEnv,
     layout: Layout,
     progress: SearchProgress,
     rounds: ArrayLike,
     work: ArrayLike,
 ) -> SearchProgress:
     """Go on with this step's burst, or with the first plan, for so many rounds or so much work."""
-    middle = (progress.step + 0.5) / env.steps
-    tactic = fitted(progress.tactic, progress.plan, progress.easing, middle)
+    tactic = progress.tactic
     thorough = tactic._replace(breadth=NEARBY_BLOCKS + 1.0, blink=0.0)
     building = is_building(layout, progress)
-    temperature = scheduled_temperature(middle)
     burst = Burst(
         tactic=jax.tree.map(lambda a, b: jnp.where(building, a, b), thorough, tactic),
         unit_cost=progress.plan.unit_cost,
-        temperature=progress.plan.unit_cost * temperature * tactic.heat,
+        temperature=progress.plan.unit_cost * tactic.heat,
         rounds=jnp.asarray(rounds, jnp.float32),
         work=jnp.asarray(work, jnp.float32),
         easing=progress.easing,
@@ -169,12 +207,12 @@ def advance_burst(
 
 
 def end_step(
-    env: SearchEnv, layout: Layout, progress: SearchProgress, is_first: ArrayLike
+    env: SteeringEnv, layout: Layout, progress: SearchProgress, is_first: ArrayLike
 ) -> SearchProgress:
     """End a step, or the construction if `is_first`."""
     step, chain, last = jnp.where(is_first, 0, progress.step + 1), progress.chain, progress.easing
     plan = survey(layout, chain)
-    easing = easing_for(layout, chain, plan, last, step / env.steps)
+    easing = easing_for(layout, chain, plan, last, progress.levers, step / env.steps)
     has_failed = last.is_on & ~easing.is_on & (chain.backup_excess + chain.fee_excess > 0)
     returns = (has_failed & (chain.excess > 0)) | (step == env.steps)
     plan = plan._replace(cost=plan.cost - jnp.where(returns, chain.excess, 0))

@@ -14,6 +14,23 @@ from crowdship_jax.runtime.jax_settings import shielded
 
 CLUSTERS = 8
 BACKUP_PACE, BACKUP_PAY = 60 / DEFAULTS["backup_speed"], DEFAULTS["backup_pay"]
+ALL_AT_ONCE, OVER_A_DAY, TWO_SIDED = range(3)
+
+
+class Draws:
+    """Up to forty draws from one key."""
+
+    def __init__(self, key: Array) -> None:
+        self.keys = iter(jax.random.split(key, 40))
+
+    def between(self, low: Array | float, high: Array | float, *shape: int) -> Array:
+        return jax.random.uniform(next(self.keys), shape, minval=low, maxval=high)
+
+    def around(self, low: float, high: float) -> Array:
+        return jnp.exp(self.between(jnp.log(low), jnp.log(high)))
+
+    def chance(self, probability: float) -> Array:
+        return self.between(0, 1) < probability
 
 
 @dataclass(frozen=True)
@@ -30,20 +47,13 @@ class MixedGenerator:
 
     @shielded
     def __call__(self, key: Array) -> Instance:
-        keys = iter(jax.random.split(key, 40))
+        draws = Draws(key)
+        return self.of_kind(draws, draws.between(0, 3).astype(jnp.int32))
 
-        def between(low: Array | float, high: Array | float, *shape: int) -> Array:
-            return jax.random.uniform(next(keys), shape, minval=low, maxval=high)
-
-        def around(low: float, high: float) -> Array:
-            return jnp.exp(between(jnp.log(low), jnp.log(high)))
-
-        def chance(probability: float) -> Array:
-            return between(0, 1) < probability
-
+    def of_kind(self, draws: Draws, kind: Array) -> Instance:
+        between, around, chance = draws.between, draws.around, draws.chance
         size, fleet = self.requests, self.couriers
-        kind = between(0, 3)
-        at_once, two_sided = kind < 1, kind >= 2
+        at_once, two_sided = kind == ALL_AT_ONCE, kind == TWO_SIDED
         requests = jnp.round(around(self.min_requests, size))
         share = jnp.where(at_once, between(0.25, 0.55), around(0.1, 0.35))
         share = jnp.where(chance(0.15), share / 2, share)
@@ -52,7 +62,7 @@ class MixedGenerator:
         half_side = between(2, 3.5)
         points = between(-half_side, half_side, 2 * size + fleet, 2)
         centres = between(-half_side, half_side, CLUSTERS, 2)
-        member = jax.random.randint(next(keys), (len(points),), 0, CLUSTERS)
+        member = jax.random.randint(next(draws.keys), (len(points),), 0, CLUSTERS)
         clustered = centres[member] + points * between(0.05, 0.35)
         is_pickup = jnp.arange(len(points)) < size
         is_clustered = chance(0.4) & (is_pickup | chance(0.5))
@@ -72,7 +82,7 @@ class MixedGenerator:
         due = jnp.where(at_once, between(100, 120, size) * around(0.8, 1.3), due)
         due = jnp.where(two_sided, due + margin, due)
         shift = jnp.where(at_once, between(60, 120, fleet), between(120, 300, fleet))
-        start = jnp.maximum(between(-60, day, fleet), 0) * (kind >= 1) * ~two_sided
+        start = jnp.maximum(between(-60, day, fleet), 0) * ~at_once * ~two_sided
         end = jnp.where(two_sided, day + 500, start + shift)
         capacity = jnp.where(chance(0.4), 10, jnp.where(chance(0.5), around(12, 80), NEVER))
         capacity = jnp.where(at_once & chance(0.6), 10, capacity)

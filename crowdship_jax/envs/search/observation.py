@@ -27,6 +27,8 @@ class Survey(NamedTuple):
     is_scarce: Array  # [] many requests are left over
     backup_cost: Array  # [] of a typical one of those
     workload: Array  # [] the share of the couriers' time that the plan fills
+    requests: Array  # [] at least 1
+    crowded: Array  # [] the share of them with a stop in a crowd
 
 
 def survey(layout: Layout, chain: Chain) -> Survey:
@@ -82,6 +84,8 @@ def survey(layout: Layout, chain: Chain) -> Survey:
         is_scarce=are_many(requests - served, requests),
         backup_cost=_typical(jnp.maximum(facts[Fact.BACKUP_COST], unit_cost), is_left),
         workload=(riding + sums[-1]) / (_minutes_on_offer(layout.instance) + 1e-6),
+        requests=requests.astype(jnp.float32),
+        crowded=(layout.crowd > 0).sum() / requests,
     )
 
 

@@ -6,17 +6,16 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from crowdship_jax.envs.search.actions import ACTIONS, FIXED_ACTION
+from crowdship_jax.envs.search.actions import ACTIONS, levers_of
 from crowdship_jax.envs.search.env import (
     ROUND_WORK,
     UNLIMITED,
-    SearchEnv,
     SearchProgress,
+    SteeringEnv,
     advance_burst,
     begin,
     choose,
@@ -30,10 +29,7 @@ from crowdship_jax.routing.routes import Routes
 from crowdship_jax.routing.solver import Outcome, Stretch
 from crowdship_jax.search.blocks import Layout
 from crowdship_jax.search.chains import best_routes
-
-# The gain, in percent, that the network must expect before it departs from the hand-set action.
-# Smaller differences between its Q-values are mostly noise.
-CONFIDENCE = 0.1
+from crowdship_jax.search.kernel import below
 
 
 class Chooser(IntEnum):
@@ -50,7 +46,6 @@ class SearchParams(NamedTuple):
 class SolverState(NamedTuple):
     layout: Layout
     progress: SearchProgress
-    key: Array
     rounds: Array  # [] made so far
 
 
@@ -62,12 +57,11 @@ class SearchSolver:
     the best plan is offered every request that it leaves to the backup vehicle once more.
     """
 
-    env: SearchEnv
-    network: Any  # a Flax module from observations to Q-values
+    env: SteeringEnv
+    network: Any  # a Flax module from observations to actions or their values
 
     def start(self, instance: Instance, routes: Routes | LinkedRoutes, key: Array) -> SolverState:
-        chain_key, key = jax.random.split(key)
-        return SolverState(*begin(instance, routes, chain_key), key, jnp.float32(0))
+        return SolverState(*begin(instance, routes, key), jnp.float32(0))
 
     def advance(
         self, params: SearchParams, instance: Instance, state: SolverState, stretch: Stretch
@@ -78,9 +72,10 @@ class SearchSolver:
 
         def next_step(progress: SearchProgress, was_building: Array) -> SearchProgress:
             progress = end_step(self.env, layout, progress, is_first=was_building)
-            action = self._act(params, progress, effort, state.key)
+            levers = self._levers(params, progress, effort)
             built = jnp.where(progress.step == last_step, 0, progress.chain.built)
-            return choose(progress._replace(chain=progress.chain._replace(built=built)), action)
+            progress = progress._replace(chain=progress.chain._replace(built=built))
+            return choose(self.env, progress, levers)
 
         def burst(carry: tuple) -> tuple:
             progress, spent, rounds, _ = carry
@@ -91,7 +86,6 @@ class SearchSolver:
             is_free = building & (is_last_pass | jnp.logical_not(stretch.timed))
             left = jnp.where(is_free, UNLIMITED / ROUND_WORK, jnp.where(is_last_pass, 0, left))
             progress = advance_burst(
-                self.env,
                 layout,
                 progress,
                 rounds=jnp.where(stretch.timed, UNLIMITED, left),
@@ -118,10 +112,9 @@ class SearchSolver:
             iterations=state.rounds,
         )
 
-    def _act(
-        self, params: SearchParams, progress: SearchProgress, effort: Array, key: Array
-    ) -> Array:
-        q_values = self.network.apply(params.weights, self.env.observe(progress, effort))
-        learned = jnp.argmax(q_values.at[FIXED_ACTION].add(CONFIDENCE))
-        at_random = jax.random.randint(jax.random.fold_in(key, progress.step), (), 0, len(ACTIONS))
-        return jnp.stack([learned, FIXED_ACTION, at_random])[params.chooser]
+    def _levers(self, params: SearchParams, progress: SearchProgress, effort: Array) -> Array:
+        outputs = self.network.apply(params.weights, self.env.observe(progress, effort))
+        learned = self.env.levers(self.env.greedy(outputs), progress.easing)
+        any_action = below(progress.chain.rng, progress.step, len(ACTIONS))
+        at_random = levers_of(any_action, progress.easing)
+        return jnp.stack([learned, jnp.zeros_like(learned), at_random])[params.chooser]
