@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 import crowdship_jax as cs
@@ -35,10 +36,14 @@ def with_large_fees():
     ids=["basic", "all rules", "large fees"],
 )
 def test_cores_that_share_a_problem_do_about_as_well_as_one_search(problem, small_regions):
-    first, best = (cs.solve(problem, rounds=rounds).cost for rounds in (0, 6000))
-    plan = cs.solve(problem, time_limit=60)
-    assert (plan.details["regions"], plan.details["chains"]) == (2, 1)
-    assert plan.cost - best < 0.3 * (first - best)
+    """At equal rounds, and over several seeds, since one may be lucky."""
+    shared = [cs.solve(problem, time_limit=60, seed=seed) for seed in range(3)]
+    assert (shared[0].details["regions"], shared[0].details["chains"]) == (2, 1)
+    first, alone = (
+        np.mean([cs.solve(problem, rounds=rounds, seed=seed).cost for seed in range(3)])
+        for rounds in (0, shared[0].details["rounds"])
+    )
+    assert np.mean([plan.cost for plan in shared]) - alone < 0.3 * (first - alone)
 
 
 def test_cores_race_for_samples_and_work_apart_on_a_batch(small_regions):
