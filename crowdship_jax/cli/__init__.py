@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import argparse
-import atexit
-import gc
 import io
 import os
 import sys
@@ -15,6 +13,7 @@ from crowdship_jax import __version__
 from crowdship_jax.cli import check, compile, convert, generate, plot, serve, simulate, solve, train
 from crowdship_jax.cli.messages import print_error, print_warning
 from crowdship_jax.errors import CrowdshipError
+from crowdship_jax.runtime.garbage import hasten_start_and_exit
 
 COMMANDS = (solve, simulate, serve, check, plot, convert, generate, train, compile)
 INTERRUPTED, PIPE_CLOSED = 130, 141
@@ -26,9 +25,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # ids may hold what the terminal cannot show
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     if argv is None:
-        # Loading JAX makes many objects and no garbage, so collections only slow start and exit.
-        gc.set_threshold(1_000_000)
-        atexit.register(gc.freeze)
+        hasten_start_and_exit()
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

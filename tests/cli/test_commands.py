@@ -232,3 +232,14 @@ def test_a_benchmark_names_its_objective(crowdship):
     said = crowdship("solve tiny.txt --method exact --vehicles-first --out tiny.sol")
     assert "fewest vehicles, then travel. Vehicles: 1; travel: 17.00" in said
     assert "Objective: least travel" in crowdship("check tiny.txt tiny.sol")
+
+
+def test_the_quick_exit_keeps_the_status_the_exit_handlers_and_open_files(tmp_path):
+    program = (
+        "import atexit; from crowdship_jax.cli import main; atexit.register(print, 'goodbye'); "
+        "log = open('log', 'w'); log.write('kept'); raise SystemExit(main())"
+    )
+    command = [sys.executable, "-c", program, "check", "no.json", "plan.json"]
+    ended = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path)
+    assert (ended.returncode, ended.stdout) == (2, "goodbye\n")
+    assert (tmp_path / "log").read_text() == "kept"
