@@ -41,6 +41,7 @@ def test_each_shape_has_its_mark():
         "van_or_bikes": lambda p: p.fixed_cost[0] > 0 == p.fixed_cost[-1],
         "long_routes": lambda p: p.num_couriers <= 4 and np.isinf(p.end).all(),
         "scarce": lambda p: p.num_couriers < 35,
+        "tight": lambda p: p.earliest.any() and len(set(p.end)) == 1 and p.num_couriers < 30,
         "vehicles_first": lambda p: p.fixed_cost.min() >= 100,
     }
     assert {name for name in SHAPES if not all(map(marks[name], drawn[name]))} == set()

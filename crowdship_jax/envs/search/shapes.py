@@ -91,6 +91,21 @@ def _scarce(instance: Instance, draws: Draws) -> Instance:
     return _with_couriers(instance, 1 + instance.courier_mask.sum() / draws.around(1.5, 5))
 
 
+def _tight(instance: Instance, draws: Draws) -> Instance:
+    """About as many couriers as it takes, so that the last few requests are hard to place."""
+    count, hours = instance.num_requests, draws.around(150, 320)
+    direct = instance.pace[0] * instance.distance(jnp.arange(count), jnp.arange(count) + count)
+    needed = direct.mean() * draws.between(0.5, 0.8) + 2 * instance.service[0] + 3
+    ready = draws.between(0, 0.6, count) * hours
+    due = ready + direct + hours * draws.between(0.25, 0.5)
+    return _with_couriers(instance, 0.5 + _requests(instance) * needed / hours).replace(
+        earliest=jnp.pad(ready, (0, count)),
+        latest=jnp.pad(due, (count, 0), constant_values=NEVER),
+        end=jnp.full_like(instance.end, hours),
+        capacity=jnp.full_like(instance.capacity, draws.around(14, 40)),
+    )
+
+
 def _vehicles_first(instance: Instance, draws: Draws) -> Instance:
     """One depot, and a fixed cost above all that one more vehicle could save."""
     count, fee = instance.num_requests, draws.around(100, 2000)
@@ -105,15 +120,16 @@ def _vehicles_first(instance: Instance, draws: Draws) -> Instance:
 
 # Each with its share of the problems, and the times that it begins from.
 SHAPES = {
-    "scattered": (_scattered, 0.2, ALL_AT_ONCE),
+    "scattered": (_scattered, 0.16, ALL_AT_ONCE),
     "day": (_scattered, 0.08, OVER_A_DAY),
-    "windows": (_scattered, 0.08, TWO_SIDED),
-    "kitchens": (_kitchens, 0.11, OVER_A_DAY),
-    "shops": (_shops, 0.18, ALL_AT_ONCE),
+    "windows": (_scattered, 0.07, TWO_SIDED),
+    "kitchens": (_kitchens, 0.1, OVER_A_DAY),
+    "shops": (_shops, 0.16, ALL_AT_ONCE),
     "van_or_bikes": (_van_or_bikes, 0.05, ALL_AT_ONCE),
     "long_routes": (_long_routes, 0.07, ALL_AT_ONCE),
-    "scarce": (_scarce, 0.11, ALL_AT_ONCE),
-    "vehicles_first": (_vehicles_first, 0.12, TWO_SIDED),
+    "scarce": (_scarce, 0.1, ALL_AT_ONCE),
+    "tight": (_tight, 0.1, ALL_AT_ONCE),
+    "vehicles_first": (_vehicles_first, 0.11, TWO_SIDED),
 }
 
 
