@@ -96,37 +96,27 @@ def _identical_couriers(problem: Problem) -> list[list[int]]:
     return list(groups.values())
 
 
+def _pyvrp_requests(vrp: ModuleType, problem: Problem, ticks: _Ticks) -> tuple[list, list]:
+    """Its clients and its shipments; one of the two is empty."""
+    count = problem.num_requests
+    windows = np.column_stack([ticks.opens, ticks.closes, ticks.service])
+    required = problem.objective == "travel"  # Li & Lim's, where every request must be served
+    terms = [{"prize": 0 if required else saving, "required": required} for saving in ticks.saving]
+    if is_loaded_at_start(problem):
+        return [
+            vrp.Client(count + at, [weight], [0], *windows[count + at, [2, 0, 1]], **terms[at])
+            for at, weight in enumerate(ticks.weight)
+        ], []
+    return [], [
+        vrp.Shipment(at, count + at, *windows[at], *windows[count + at], [weight], **terms[at])
+        for at, weight in enumerate(ticks.weight)
+    ]
+
+
 def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     vrp = _peer("pyvrp")
     ticks, count = _Ticks(problem), problem.num_requests
     groups = _identical_couriers(problem)
-    required = problem.objective == "travel"  # Li & Lim's, where every request must be served
-    windows = np.column_stack([ticks.opens, ticks.closes, ticks.service])
-    shipments = [
-        vrp.Shipment(
-            request,
-            request + count,
-            *windows[request],
-            *windows[request + count],
-            amount=[ticks.weight[request]],
-            prize=0 if required else ticks.saving[request],
-            required=required,
-        )
-        for request in range(count)
-    ]
-    clients = []
-    if is_loaded_at_start(problem):
-        clients, shipments = (
-            [
-                vrp.Client(
-                    stop, [weight], [0], *windows[stop, [2, 0, 1]], prize=saving, required=False
-                )
-                for stop, weight, saving in zip(
-                    range(count, 2 * count), ticks.weight, ticks.saving, strict=True
-                )
-            ],
-            [],
-        )
     vehicles = [
         vrp.VehicleType(
             num_available=1 + len(others),
@@ -143,6 +133,7 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     depots = [vrp.Depot(node + shift) for shift in (0, problem.num_couriers) for node in origins]
     locations = [vrp.Location(0, 0) for _ in ticks.travel]
     matrices = [ticks.travel]
+    clients, shipments = _pyvrp_requests(vrp, problem, ticks)
     data = vrp.ProblemData(locations, clients, depots, vehicles, matrices, matrices, [], shipments)
     params = vrp.SolveParams(ils=vrp.IteratedLocalSearchParams(history_length=HISTORY))
     result = vrp.solve(data, vrp.stop.MaxRuntime(seconds), seed, collect_stats=False, params=params)

@@ -7,6 +7,7 @@ from typing import Any
 
 import flax.linen as nn
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 Params = Any  # Flax variables: {"params": {layer: {"kernel": ..., "bias": ...}}}
@@ -87,3 +88,11 @@ def layer_shapes(network: Network, observation_size: int = 0) -> dict[str, tuple
     if network.dueling:
         shapes["value"] = (widths[-1], 1)
     return shapes
+
+
+def zero_params(network: Network, observation_size: int = 0) -> Params:
+    layers = {
+        name: {"kernel": np.zeros(shape, np.float32), "bias": np.zeros(shape[1], np.float32)}
+        for name, shape in layer_shapes(network, observation_size).items()
+    }
+    return {"params": layers}

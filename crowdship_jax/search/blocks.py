@@ -94,6 +94,9 @@ class Layout:
         """Its slot."""
         return read(self.slot, self.instance.origin(courier))
 
+    def is_on_board(self, stop: Array) -> Array:
+        return read(self.facts, Fact.BACKUP_COST, stop) > NEVER
+
     def place(self, row: Callable[[int], Array], first: int = Fact.PLACE) -> Place:
         return [row(first + axis) for axis in range(self.axes)]
 

@@ -74,8 +74,7 @@ def recreate(layout: Layout, draft: Draft, tactic: Tactic, terms: Terms, rng: Ar
         pickup = read(draft.pool, index)
         lead = tactic.hardest_first * read(layout.facts, Fact.DIFFICULTY, pickup)
         if "on_board" in layout.instance.rules:
-            is_on_board = read(layout.facts, Fact.BACKUP_COST, pickup) > NEVER
-            lead = jnp.where(is_on_board, later(lead, ON_BOARD_LEAD), lead)
+            lead = jnp.where(layout.is_on_board(pickup), later(lead, ON_BOARD_LEAD), lead)
         lead += sooner(tactic.dearest_first * read(layout.facts, Fact.BACKUP_COST, pickup), 5)
         lead += jnp.where(read(draft.homes, index) == UNSERVED, terms.unserved_lead, 0)
         return write(priority, 16 + uniform(rng, index) - lead, index)
@@ -192,6 +191,6 @@ def _parcels_on_board(layout: Layout, draft: Draft) -> ArrayLike:
         return 0
 
     def add(index: Array, found: Array) -> Array:
-        return found + (read(layout.facts, Fact.BACKUP_COST, read(draft.pool, index)) > NEVER)
+        return found + layout.is_on_board(read(draft.pool, index))
 
     return count(0, draft.pooled, add, jnp.int32(0))

@@ -7,7 +7,6 @@ import numpy as np
 from jax import Array
 
 from crowdship_jax.routing.fusion import settled
-from crowdship_jax.routing.instance import NEVER
 from crowdship_jax.search.blocks import Fact, Layout
 from crowdship_jax.search.chains import Chain
 from crowdship_jax.search.drafts import Draft, touch
@@ -25,8 +24,8 @@ def send_one_home(
 
         def add(carry: tuple) -> tuple:
             stop, burden = carry
-            is_stuck = read(layout.facts, Fact.BACKUP_COST, stop) > NEVER
-            burden += jnp.where(is_stuck, np.inf, 1 + 0.02 * read(chain.absences, stop))
+            weight = 1 + 0.02 * read(chain.absences, stop)
+            burden += jnp.where(layout.is_on_board(stop), np.inf, weight)
             return read(chain.accepted, stop), burden
 
         carry = read(chain.accepted, origin), np.float32(0)

@@ -36,8 +36,9 @@ def crew_size(requests: int, couriers: int, cores: int) -> int:
 class Crew:
     """Stands in for a `Program` of one lane. Each thread keeps a run, since a call donates it."""
 
-    def __init__(self, program: Program, size: int, pool: ThreadPoolExecutor) -> None:
-        self.program, self.size, self.pool = program, size, pool
+    def __init__(self, program: Program, size: int) -> None:
+        self.program, self.size = program, size
+        self.pool = ThreadPoolExecutor(size - 1, "crowdship-crew")  # its threads end with the crew
 
     def start(self, own: Any) -> Run:
         self.rng = np.random.default_rng(own[-1])

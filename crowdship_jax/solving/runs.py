@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -19,7 +18,6 @@ from crowdship_jax.plan import Plan, make_plan
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes
-from crowdship_jax.runtime.devices import cpu_cores
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.call import Call, recorded
 from crowdship_jax.solving.crew import Crew
@@ -69,7 +67,6 @@ class Runner:
 
     def __init__(self, method: CompiledMethod, call: Call) -> None:
         self.method, self.call = method, call
-        self.pool = ThreadPoolExecutor(cpu_cores(), "crowdship-crew")  # its threads start when used
         with call.stopwatch.paused():
             self.loaded = method.load(call.policy, call.samples)
         self.stop = threading.Event()
@@ -150,7 +147,7 @@ class Runner:
     ) -> Found:
         (runs, size, lanes, _), now = wave, self.call.stopwatch.read
         program, params = self.prepare(wave)
-        driver, started = program if wave.crew == 1 else Crew(program, wave.crew, self.pool), now()
+        driver, started = program if wave.crew == 1 else Crew(program, wave.crew), now()
         instances, own = lane_arguments(runs, size, lanes, self.call.seed, strict)
         state = jax.block_until_ready(driver.start(own))
         setup_seconds, needs_room = now() - started, False

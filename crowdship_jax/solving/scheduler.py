@@ -78,7 +78,7 @@ class _Scheduler:
         with standard_settings():
             for wave in self.waves:
                 self.runner.prepare(wave)
-        with self.runner.pool, ThreadPoolExecutor(len(self.queues), "crowdship") as pool:
+        with ThreadPoolExecutor(len(self.queues), "crowdship") as pool:
             try:
                 working = {pool.submit(self._work, queue) for queue in self.queues}
                 while working:

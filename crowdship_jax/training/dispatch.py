@@ -16,7 +16,7 @@ from crowdship_jax.envs.dispatch.learned import HEADS, LEVERS, MYOPIC_BIASES, Le
 from crowdship_jax.envs.dispatch.observation import DAY_FEATURES
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.evolution.step import Episode
-from crowdship_jax.learning.networks import EntityNetwork, Params, layer_shapes
+from crowdship_jax.learning.networks import EntityNetwork, Params, zero_params
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.forecasts import Lessons, forecast_loss, play_for_lessons
 
@@ -43,7 +43,7 @@ class DispatchObjective:
 
     def baseline(self) -> Params:
         """Myopic."""
-        params = self._zeros()
+        params = zero_params(self.network)
         for lever, bias in MYOPIC_BIASES.items():
             params["params"][f"{lever}_out"]["bias"] += bias
         return params
@@ -67,18 +67,11 @@ class DispatchObjective:
         return forecast_loss(Learned(params, self.network), lessons)
 
     def _on_levers(self, **values: Array | float) -> Params:
-        params = self._zeros()
+        params = zero_params(self.network)
         for lever in LEVERS:
             layer = params["params"][f"{lever}_out"]
             layer |= {name: layer[name] + value for name, value in values.items()}
         return params
-
-    def _zeros(self) -> Params:
-        layers = {
-            name: {"kernel": np.zeros(shape, "f"), "bias": np.zeros(shape[1], "f")}
-            for name, shape in layer_shapes(self.network).items()
-        }
-        return {"params": layers}
 
 
 def dispatch_objective(config: Config) -> DispatchObjective:

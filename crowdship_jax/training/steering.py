@@ -15,7 +15,7 @@ from crowdship_jax.envs.search import SteeringEnv
 from crowdship_jax.envs.search.features import FEATURES
 from crowdship_jax.envs.search.levers import Levers
 from crowdship_jax.evolution.step import Episode
-from crowdship_jax.learning.networks import Params, QNetwork
+from crowdship_jax.learning.networks import Params, QNetwork, zero_params
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.training.config import Config
 
@@ -39,9 +39,7 @@ class SteeringObjective:
 
     def baseline(self) -> Params:
         """The hand-set schedule."""
-        observation = np.zeros(len(FEATURES), np.float32)
-        shapes = jax.eval_shape(self.network.init, jax.random.key(0), observation)
-        return jax.tree.map(lambda leaf: np.zeros(leaf.shape, np.float32), shapes)
+        return zero_params(self.network, len(FEATURES))
 
     def reach(self) -> Params:
         params = self.baseline()

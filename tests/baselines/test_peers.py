@@ -56,6 +56,14 @@ def test_a_peer_finds_the_optimum_for_parcels_from_the_depot(name):
     assert any(cost_of(problem, PEERS[name](problem, s, 0)) == optimum for s in (0.1, 1, 10))
 
 
+def test_pyvrp_must_serve_every_request_only_under_a_benchmarks_objective():
+    pytest.importorskip("pyvrp", reason="the `peers` extra is not installed")
+    problem = replace(small_problem(True), own_backup_cost=np.full(4, 0.01))
+    for objective, stops in ("", 0), ("travel", 8):
+        routes = PEERS["pyvrp"](replace(problem, objective=objective), 0.1, 0)
+        assert sum(map(len, routes)) == stops
+
+
 def test_a_missing_peer_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "pyvrp", None)
     with pytest.raises(CrowdshipError, match=r"crowdship-jax\[peers\]"):
