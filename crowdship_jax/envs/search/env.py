@@ -87,7 +87,7 @@ class SteeringEnv:
             effort_key
         )
         progress = advance_burst(layout, progress, UNLIMITED, UNLIMITED)
-        state = SearchState(layout, end_step(self, layout, progress, is_first=True), effort)
+        state = SearchState(layout, end_step(self, layout, progress, effort, is_first=True), effort)
         return state, self._time_step(state, jnp.float32(0))
 
     @shielded
@@ -98,7 +98,7 @@ class SteeringEnv:
         work = is_live * effort * layout.num_requests * ROUND_WORK / self.steps
         after = choose(self, progress, self.levers(action, progress.easing))
         after = advance_burst(layout, after, UNLIMITED, work)
-        after = end_step(self, layout, after, is_first=False)
+        after = end_step(self, layout, after, effort, is_first=False)
         reward = 100 * after.tally.gain / (progress.first_cost + 1e-9)
         after = jax.tree.map(lambda new, old: jnp.where(is_live, new, old), after, progress)
         state = state._replace(progress=after)
@@ -111,9 +111,9 @@ class SteeringEnv:
     def levers(self, action: Array, easing: Easing) -> Array:
         return from_units(action)
 
-    def greedy(self, outputs: Array) -> Array:
-        """The action of a network that solves."""
-        return outputs
+    def greedy(self, outputs: Array, effort: Array) -> Array:
+        """The action of a network that solves. What it learned on shorter runs fades out."""
+        return outputs * jnp.minimum(self.max_effort / (effort + 1e-6), 1) ** 2
 
     def observe(self, progress: SearchProgress, effort: Array) -> Array:
         return features(progress.plan, progress.easing, progress.step / self.steps)
@@ -140,7 +140,7 @@ class SearchEnv(SteeringEnv):
     def levers(self, action: Array, easing: Easing) -> Array:
         return levers_of(action, easing)
 
-    def greedy(self, outputs: Array) -> Array:
+    def greedy(self, outputs: Array, effort: Array) -> Array:
         return jnp.argmax(outputs.at[FIXED_ACTION].add(CONFIDENCE))
 
     def observe(self, progress: SearchProgress, effort: Array) -> Array:
@@ -207,12 +207,12 @@ def advance_burst(
 
 
 def end_step(
-    env: SteeringEnv, layout: Layout, progress: SearchProgress, is_first: ArrayLike
+    env: SteeringEnv, layout: Layout, progress: SearchProgress, effort: Array, is_first: ArrayLike
 ) -> SearchProgress:
     """End a step, or the construction if `is_first`."""
     step, chain, last = jnp.where(is_first, 0, progress.step + 1), progress.chain, progress.easing
     plan = survey(layout, chain)
-    easing = easing_for(layout, chain, plan, last, progress.levers, step / env.steps)
+    easing = easing_for(layout, chain, plan, last, progress.levers, step / env.steps, effort)
     has_failed = last.is_on & ~easing.is_on & (chain.backup_excess + chain.fee_excess > 0)
     returns = (has_failed & (chain.excess > 0)) | (step == env.steps)
     plan = plan._replace(cost=plan.cost - jnp.where(returns, chain.excess, 0))

@@ -16,9 +16,11 @@ from crowdship_jax.search.chains import Chain, fees_due, left_out
 from crowdship_jax.search.easing import Easing
 from crowdship_jax.search.tactic import Tactic
 
-STANDARD = Tactic()
-HEAT = 0.6, 0.06  # the first and the last, in mean request costs
-FLOOR, STEP = 3.0, 0.03  # of an eased backup price, likewise
+STANDARD = Tactic(hardest_first=0.45, breadth=18.4, impatience=0.123, unserved=4.9, timeliness=0.85)
+STRINGS, STRING_LENGTH = (4.1, 3.3), (6.1, 4.3)  # the first and the last, like the heat
+HEAT = 0.91, 0.066  # in mean request costs
+FLOOR, STEP = 3.45, 0.03  # of an eased backup price, likewise
+SHORT_RUN, LEAST_FLOOR = 200.0, 0.55  # beyond this effort, turns have a floor down to this share
 FADING = 0.7  # what is left of the absences after a step
 # Shares of the budget for which each kind of easing may last. Where many requests are left over,
 # the true prices must choose among them.
@@ -62,6 +64,8 @@ def tactic_for(plan: Survey, easing: Easing, levers: Array, progress: Array) -> 
     choice = 1 + BACKUP_HEAT * plan.backup_share * plan.is_scarce
     swapping = SWAPPING._replace(heat=_geometric(*RATIONING_HEAT, progress))
     standard = STANDARD._replace(
+        strings=_geometric(*STRINGS, progress),
+        string_length=_geometric(*STRING_LENGTH, progress),
         heat=choice * _geometric(*HEAT, progress),
         eager=jnp.where(easing.spread > 0, HIRING_SHARE, STANDARD.eager),
     )
@@ -83,7 +87,13 @@ def tactic_for(plan: Survey, easing: Easing, levers: Array, progress: Array) -> 
 
 
 def easing_for(
-    layout: Layout, chain: Chain, plan: Survey, last: Easing, levers: Array, progress: Array
+    layout: Layout,
+    chain: Chain,
+    plan: Survey,
+    last: Easing,
+    levers: Array,
+    progress: Array,
+    effort: Array,
 ) -> Easing:
     """For the step that begins at `progress`, from 0 to 1. It goes by the best plan."""
     is_left, fees = left_out(layout.facts, chain.best), fees_due(layout, layout.facts, chain.best)
@@ -108,6 +118,9 @@ def easing_for(
     few_left = jnp.clip(FEW_LEFT * SMALL_DAY / layout.num_requests, MANY_LEFT, FEW_LEFT)
     lasts = jnp.where(plan.is_scarce, MANY_LEFT, few_left) * factors.taking_turns
     is_tight &= is_free & (progress < lasts)
+    # A long run has time for prices to rise from further down.
+    lowered = floor * jnp.clip(jnp.sqrt(SHORT_RUN / (effort + 1e-6)), LEAST_FLOOR, 1)
+    floor = jnp.where(squeezes | plan.is_scarce, floor, lowered)
     # One dear request must not keep out many cheap ones.
     floor = jnp.where(plan.is_scarce, jnp.minimum(floor, left_costs.max()), floor)
     floor = jnp.where(is_tight | squeezes, floor, NEVER)

@@ -71,7 +71,7 @@ class SearchSolver:
         steps = jnp.asarray(stretch.steps, jnp.float32)
 
         def next_step(progress: SearchProgress, was_building: Array) -> SearchProgress:
-            progress = end_step(self.env, layout, progress, is_first=was_building)
+            progress = end_step(self.env, layout, progress, effort, is_first=was_building)
             levers = self._levers(params, progress, effort)
             built = jnp.where(progress.step == last_step, 0, progress.chain.built)
             progress = progress._replace(chain=progress.chain._replace(built=built))
@@ -114,7 +114,7 @@ class SearchSolver:
 
     def _levers(self, params: SearchParams, progress: SearchProgress, effort: Array) -> Array:
         outputs = self.network.apply(params.weights, self.env.observe(progress, effort))
-        learned = self.env.levers(self.env.greedy(outputs), progress.easing)
+        learned = self.env.levers(self.env.greedy(outputs, effort), progress.easing)
         any_action = below(progress.chain.rng, progress.step, len(ACTIONS))
         at_random = levers_of(any_action, progress.easing)
         return jnp.stack([learned, jnp.zeros_like(learned), at_random])[params.chooser]
