@@ -22,6 +22,7 @@ class Budget:
     rounds: int | None = None
     seconds_left: Callable[[], float] | None = None  # asked anew before every stretch
     begin: float = 0.0  # above 0, the run is only the cool end of one
+    longest_stretch: float = LONGEST_STRETCH
 
 
 def stretch(steps: int, begin: float, end: float, total: float, timed: bool) -> Stretch:
@@ -34,7 +35,7 @@ def stretches(budget: Budget, stride: int) -> Iterator[Stretch]:
     if budget.rounds is not None:
         return _counted(budget, budget.rounds, stride)
     if budget.seconds_left is not None:
-        return _timed(budget.seconds_left, stride)
+        return _timed(budget.seconds_left, stride, budget.longest_stretch)
     return iter(lambda: stretch(stride, 0, 0, 0, False), None)
 
 
@@ -62,13 +63,13 @@ def _counted(budget: Budget, rounds: int, stride: int) -> Iterator[Stretch]:
             return
 
 
-def _timed(seconds_left: Callable[[], float], stride: int) -> Iterator[Stretch]:
+def _timed(seconds_left: Callable[[], float], stride: int, longest: float) -> Iterator[Stretch]:
     """Only the stretches themselves are timed here: asking what is left may wait for a compiler."""
     busy, rate, most = 0.0, stride / 0.05, max(stride // 32, 1)
     while True:
         left = seconds_left()
         length = busy + max(left, 1e-6)
-        wanted = left if left < LAST_STRETCH else min(left / 2, LONGEST_STRETCH)
+        wanted = left if left < LAST_STRETCH else min(left / 2, longest)
         steps = min(max(round(wanted * rate), 1), most)
         is_last = left - steps / rate < max(LAST_STRETCH / 3, 0.5 / rate)
         begin = busy / length

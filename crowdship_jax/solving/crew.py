@@ -1,7 +1,7 @@
 """Several cores on one timed run of the search.
 
 Between the steps of the run, each core anneals a region, and the regions are merged and cut anew
-many times a second. The steps themselves are decided on the whole plan.
+several times a second. The steps themselves are decided on the whole plan.
 """
 
 from __future__ import annotations
@@ -17,13 +17,14 @@ from crowdship_jax.routing.solver import Outcome, Stretch
 from crowdship_jax.runtime.jax_settings import standard_settings
 from crowdship_jax.search.chains import RoundCounts
 from crowdship_jax.search.regions import Atlas
-from crowdship_jax.solving.budget import stretch
+from crowdship_jax.solving.budget import LONGEST_STRETCH, stretch
 from crowdship_jax.solving.program import Program
 
 LEAST_REQUESTS, LEAST_COURIERS = 300, 8  # of a region
 MOST_CORES = 8  # with more, cutting and merging would take most of the time
-SPELL = 1.0  # iterations of a core between two cuts, for each request of the problem
+SPELL = 3.0  # iterations of a core between two cuts, for each request of the problem
 LEAST_SPELL = 2000
+STRETCHES, LONGEST_SHARED = 20, 0.3  # of a run, and the most seconds of one
 
 Run = tuple[Any, Any]  # an instance and its `SolverState`
 
@@ -31,6 +32,11 @@ Run = tuple[Any, Any]  # an instance and its `SolverState`
 def crew_size(requests: int, couriers: int, cores: int) -> int:
     """1 if the cores do better to race each other."""
     return max(min(cores, MOST_CORES, requests // LEAST_REQUESTS, couriers // LEAST_COURIERS), 1)
+
+
+def shared_stretch(seconds: float) -> float:
+    """The longest of a run. After each, all cores but one wait, so a long run has longer ones."""
+    return min(max(seconds / STRETCHES, LONGEST_STRETCH), LONGEST_SHARED)
 
 
 class Crew:

@@ -20,7 +20,7 @@ from crowdship_jax.routing.linked import LinkedRoutes
 from crowdship_jax.routing.routes import EMPTY, Routes
 from crowdship_jax.solving.budget import Budget, stretch, stretches
 from crowdship_jax.solving.call import Call, recorded
-from crowdship_jax.solving.crew import Crew
+from crowdship_jax.solving.crew import Crew, shared_stretch
 from crowdship_jax.solving.events import Compiling
 from crowdship_jax.solving.lanes import SHARED, Lanes
 from crowdship_jax.solving.methods import CompiledMethod
@@ -109,7 +109,10 @@ class Runner:
         deadline = None
         if seconds is not None:
             deadline = _Deadline(started + seconds - checking, MOST_FOR_REASONS * max(seconds, 0))
-        found = self._search(wave, Budget(self.call.rounds), deadline, report)
+        budget = Budget(self.call.rounds)
+        if seconds is not None and wave.crew > 1:
+            budget = replace(budget, longest_stretch=shared_stretch(seconds))
+        found = self._search(wave, budget, deadline, report)
         plans = []
         for run, routes in zip(wave.runs, found.routes, strict=True):
             try:
