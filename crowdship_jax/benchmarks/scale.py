@@ -86,7 +86,8 @@ def start_up(bench: Bench) -> None:
     problem = str(min((bench.own_data / "medium").iterdir()))
     solving = [*command, "solve", problem, "--time-limit", "0.1"]
     with tempfile.TemporaryDirectory() as cache:
-        environment = os.environ | {"CROWDSHIP_CACHE": cache}
+        # A checkout may write its bytecode, which pip does for JAX and for an installed package.
+        environment = os.environ | {"CROWDSHIP_CACHE": cache, "PYTHONDONTWRITEBYTECODE": ""}
 
         def seconds(arguments: list[str]) -> float:
             started, whole = time.perf_counter(), [sys.executable, *arguments]
