@@ -10,7 +10,7 @@ from crowdship_jax.envs.search.levers import Levers
 from crowdship_jax.envs.search.observation import Survey
 from crowdship_jax.envs.search.schedule import no_easing, tactic_for
 from crowdship_jax.envs.search.shapes import SHAPES
-from crowdship_jax.learning.policy import save_policy
+from crowdship_jax.learning.policy import save_policy, shipped_policy
 from crowdship_jax.solving.padding import to_problem
 from crowdship_jax.training.steering import steering_objective
 
@@ -58,6 +58,12 @@ def test_a_lever_moves_its_own_field_of_the_tactic(lever):
     assert moved[lever] > usual[lever]
 
 
+def test_a_policy_fades_out_beyond_the_efforts_of_its_training():
+    env, outputs = SteeringEnv(max_effort=100), np.float32([1, -2])
+    shares = [env.greedy(outputs, effort) / outputs for effort in (0, 100, 200)]
+    np.testing.assert_allclose(shares, [[1, 1], [1, 1], [0.25, 0.25]], rtol=1e-5)
+
+
 def test_noise_on_a_lever_is_credited_to_its_weights_by_what_was_seen():
     objective = steering_objective(cs.load_config("search_steering", TINY))
     params, noise = objective.baseline(), objective.baseline()
@@ -73,8 +79,10 @@ def test_noise_on_a_lever_is_credited_to_its_weights_by_what_was_seen():
 
 
 def test_a_trained_policy_is_saved_and_solves(tmp_path):
-    policy = cs.train(cs.load_config("search_steering", TINY), devices=jax.devices()[:1]).policy
-    assert policy.params["params"]["actions"]["kernel"].any()
+    config = cs.load_config("search_steering", TINY | {"start_from": "shipped"})
+    policy = cs.train(config, devices=jax.devices()[:1]).policy
+    tuned, shipped = (p.params["params"]["actions"] for p in (policy, shipped_policy("search")))
+    assert 0 < np.abs(tuned["kernel"] - shipped["kernel"]).max() < 0.2
     save_policy(policy, tmp_path / "policy.safetensors")
     problem = to_problem(jax.device_get(ShapeGenerator(20, 20, 8)(jax.random.key(1))))
     plan = cs.solve(problem, policy=tmp_path / "policy.safetensors", rounds=200)
