@@ -9,8 +9,11 @@ from __future__ import annotations
 
 import datetime
 import importlib
+import time
 from collections.abc import Callable
+from functools import partial
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,6 +25,7 @@ TICKS = 1000  # in a minute, and in a unit of weight
 HORIZON = 10**5  # minutes that stand for "no limit" and "no road"
 
 HISTORY = 10  # of PyVRP's late acceptance; its default of 300 suits longer runs than these
+FLEET_SHARE = 0.7  # of its time goes to shedding vehicles, if they count first
 SEEDED = ("pyvrp",)  # the others give one answer
 
 StopLists = list[list[int]]
@@ -100,7 +104,7 @@ def _pyvrp_requests(vrp: ModuleType, problem: Problem, ticks: _Ticks) -> tuple[l
     """Its clients and its shipments; one of the two is empty."""
     count = problem.num_requests
     windows = np.column_stack([ticks.opens, ticks.closes, ticks.service])
-    required = problem.objective == "travel"  # Li & Lim's, where every request must be served
+    required = bool(problem.objective)  # a benchmark's, where every request must be served
     terms = [{"prize": 0 if required else saving, "required": required} for saving in ticks.saving]
     if is_loaded_at_start(problem):
         return [
@@ -111,6 +115,29 @@ def _pyvrp_requests(vrp: ModuleType, problem: Problem, ticks: _Ticks) -> tuple[l
         vrp.Shipment(at, count + at, *windows[at], *windows[count + at], [weight], **terms[at])
         for at, weight in enumerate(ticks.weight)
     ]
+
+
+def _shed_vehicles(vrp: ModuleType, solve: Callable[..., Any], data: Any, seconds: float) -> Any:
+    """PyVRP's best plan with fewest vehicles. Its own `minimise_fleet` would drop the plan."""
+    started, fleet, best = time.perf_counter(), data.vehicle_type(0).replace(fixed_cost=0), None
+
+    def with_vehicles(count: int) -> Any:
+        return data.replace(vehicle_types=[fleet.replace(num_available=count)])
+
+    def until(share: float) -> Any:
+        return vrp.stop.MaxRuntime(max(started + share * seconds - time.perf_counter(), 0))
+
+    count = fleet.num_available
+    while count:
+        stop = vrp.stop.MultipleCriteria([vrp.stop.FirstFeasible(), until(FLEET_SHARE)])
+        found = solve(with_vehicles(count), stop).best
+        if not found.is_feasible():
+            break
+        best, count = found, found.num_routes() - 1
+    if best is None:
+        return solve(data, until(1)).best
+    data = with_vehicles(best.num_routes())
+    return solve(data, until(1), initial_solution=vrp.Solution(data, best.routes())).best
 
 
 def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
@@ -136,9 +163,13 @@ def pyvrp(problem: Problem, seconds: float, seed: int = 0) -> StopLists:
     clients, shipments = _pyvrp_requests(vrp, problem, ticks)
     data = vrp.ProblemData(locations, clients, depots, vehicles, matrices, matrices, [], shipments)
     params = vrp.SolveParams(ils=vrp.IteratedLocalSearchParams(history_length=HISTORY))
-    result = vrp.solve(data, vrp.stop.MaxRuntime(seconds), seed, collect_stats=False, params=params)
+    solve = partial(vrp.solve, seed=seed, collect_stats=False, params=params)
+    if problem.objective == "vehicles" and len(groups) == 1:
+        best = _shed_vehicles(vrp, solve, data, seconds)
+    else:
+        best = solve(data, vrp.stop.MaxRuntime(seconds)).best
     routes: StopLists = [[] for _ in range(problem.num_couriers)]
-    for route in result.best.routes():
+    for route in best.routes():
         if route.is_feasible():
             stops = [at.idx + count * (not at.is_pickup()) for at in route if not at.is_depot()]
             routes[groups[route.vehicle_type()].pop(0)] = stops

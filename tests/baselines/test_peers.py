@@ -59,9 +59,24 @@ def test_a_peer_finds_the_optimum_for_parcels_from_the_depot(name):
 def test_pyvrp_must_serve_every_request_only_under_a_benchmarks_objective():
     pytest.importorskip("pyvrp", reason="the `peers` extra is not installed")
     problem = replace(small_problem(True), own_backup_cost=np.full(4, 0.01))
-    for objective, stops in ("", 0), ("travel", 8):
+    for objective, stops in ("", 0), ("travel", 8), ("vehicles", 8):
         routes = PEERS["pyvrp"](replace(problem, objective=objective), 0.1, 0)
         assert sum(map(len, routes)) == stops
+
+
+def test_pyvrp_sheds_vehicles_when_they_count_first():
+    pytest.importorskip("pyvrp", reason="the `peers` extra is not installed")
+    # One van must cross the depot twice to keep the windows, which two vans need not.
+    requests = [
+        request(f"r{index}", {"at": [x, 0], **window}, {"at": [x, 0], **window}, 1e4)
+        for index, x in enumerate([1, -1, 1])
+        for window in [{"earliest": 100 * index, "latest": 100 * index + 50}]
+    ]
+    van = {"origin": [0, 0], "destination": [0, 0], "start": 0, "end": 600}
+    problem = from_dict({"requests": requests, "couriers": [van | {"id": c} for c in "abc"]})
+    for objective, vans in ("travel", 2), ("vehicles", 1):
+        plans = (PEERS["pyvrp"](replace(problem, objective=objective), s, 0) for s in (0.1, 1, 10))
+        assert any((sum(map(bool, plan)), sum(map(len, plan))) == (vans, 6) for plan in plans)
 
 
 def test_a_missing_peer_names_the_extra(monkeypatch):
