@@ -21,6 +21,7 @@ from crowdship_jax.solving.compiling import source_fingerprint
 NAMES = {"search": "crowdship-jax", "pyvrp": "PyVRP", "vroom": "VROOM", "ortools": "OR-Tools"}
 SEEDS = 3
 COLUMNS = 4  # of the picture
+MOST_SHOWN = 1.4  # times the least cost; a peer's unfinished plan would flatten the other curves
 
 
 class Race(NamedTuple):
@@ -148,6 +149,9 @@ def _draw(results: dict[str, Curves], bench: Bench) -> None:
             axes = figure.add_subplot(rows, COLUMNS, place + 1)
             for index, (solver, curve) in enumerate(curves.items()):
                 axes.plot(*curve.T, marker="os^D"[index], color=f"C{index}", label=NAMES[solver])
+            least = min(curve[:, 1].min() for curve in curves.values())
+            if axes.get_ylim()[1] > MOST_SHOWN * least:
+                axes.set_ylim(0.98 * least, MOST_SHOWN * least)
             axes.set(title=title, xscale="log", xlabel="seconds on one core")
             axes.set_ylabel("" if place % COLUMNS else "mean cost")
             axes.xaxis.set_major_formatter("{x:g}")
