@@ -14,6 +14,7 @@ from crowdship_jax.cli import check, compile, convert, generate, plot, serve, si
 from crowdship_jax.cli.messages import print_error, print_warning
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.runtime.garbage import hasten_start_and_exit
+from crowdship_jax.runtime.pytrees import skip_flax_serialization
 
 COMMANDS = (solve, simulate, serve, check, plot, convert, generate, train, compile)
 INTERRUPTED, PIPE_CLOSED = 130, 141
@@ -26,6 +27,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace", line_buffering=True)
     if argv is None:
         hasten_start_and_exit()
+        skip_flax_serialization()
     args = _parser().parse_args(argv)
     try:
         with warnings.catch_warnings():

@@ -5,7 +5,6 @@ from __future__ import annotations
 import argparse
 import socket
 import threading
-import webbrowser
 from dataclasses import fields
 from importlib.util import find_spec
 from pathlib import Path
@@ -94,6 +93,8 @@ def _serve(
     listener.listen(1024)
     print(f"Serving on {address} (Ctrl-C stops it). Live days are kept in {args.data}.")
     if args.open:  # with some browsers, the call returns only when they are closed
+        import webbrowser
+
         threading.Thread(target=webbrowser.open, args=[address], daemon=True).start()
     service = Service(limits, store, args.policy, roads)
     serve(service, listener, token, warms_up=not args.no_warm_up, on_ready=lambda: print("Ready."))

@@ -2,12 +2,10 @@
 
 from __future__ import annotations
 
-from itertools import pairwise
 from typing import Any
 
 import flax.linen as nn
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 Params = Any  # Flax variables: {"params": {layer: {"kernel": ..., "bias": ...}}}
@@ -66,33 +64,3 @@ class EntityNetwork(nn.Module):
 
 
 Network = QNetwork | EntityNetwork
-
-
-def layer_shapes(network: Network, observation_size: int = 0) -> dict[str, tuple[int, int]]:
-    """Each layer's inputs and outputs, found without tracing."""
-
-    def hidden(prefix: str, inputs: int) -> dict[str, tuple[int, int]]:
-        pairs = pairwise((inputs, *network.hidden))
-        return {f"{prefix}hidden_{layer}": pair for layer, pair in enumerate(pairs)}
-
-    if isinstance(network, EntityNetwork):
-        shapes = {"gate": (network.context, network.experts)}
-        for head, inputs, outputs, is_deep in network.heads:
-            shapes[f"{head}_out"] = (inputs, network.experts * outputs)
-            if is_deep:
-                shapes |= hidden(f"{head}_", inputs)
-                shapes[f"{head}_out"] = (inputs + sum(network.hidden[-1:]), outputs)
-        return shapes
-    widths, shapes = (observation_size, *network.hidden), hidden("", observation_size)
-    shapes["actions"] = (widths[-1], network.actions)
-    if network.dueling:
-        shapes["value"] = (widths[-1], 1)
-    return shapes
-
-
-def zero_params(network: Network, observation_size: int = 0) -> Params:
-    layers = {
-        name: {"kernel": np.zeros(shape, np.float32), "bias": np.zeros(shape[1], np.float32)}
-        for name, shape in layer_shapes(network, observation_size).items()
-    }
-    return {"params": layers}

@@ -5,17 +5,20 @@ from __future__ import annotations
 import functools
 import hashlib
 import json
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import safetensors
 import safetensors.numpy
 
 from crowdship_jax.errors import CrowdshipError
-from crowdship_jax.learning.networks import EntityNetwork, Network, Params, QNetwork, layer_shapes
+from crowdship_jax.learning.blueprint import Blueprint
 from crowdship_jax.runtime.files import write_atomically
+
+if TYPE_CHECKING:
+    from crowdship_jax.learning.networks import Network, Params
 
 VERSION = 2  # which added `heads`; a Q-network is still written as version 1
 # One metadata entry, because safetensors writes several in random order.
@@ -34,8 +37,8 @@ class Policy:
 
     @property
     def observation_size(self) -> int:
-        if isinstance(self.network, EntityNetwork):
-            return sum(inputs for _, inputs, *_ in self.network.heads)
+        if heads := Blueprint.of(self.network).heads:
+            return sum(inputs for _, inputs, *_ in heads)
         first = "hidden_0" if self.network.hidden else "actions"
         return self.params["params"][first]["kernel"].shape[0]
 
@@ -52,7 +55,7 @@ def save_policy(policy: Policy, path: str | Path) -> None:
         "observation_size": policy.observation_size,
         "hidden": policy.network.hidden,
     }
-    if isinstance(network := policy.network, EntityNetwork):
+    if (network := Blueprint.of(policy.network)).heads:
         header |= {"version": VERSION, "heads": network.heads}
         header |= {"context": network.context, "experts": network.experts}
     else:
@@ -63,6 +66,11 @@ def save_policy(policy: Policy, path: str | Path) -> None:
 
 
 def load_policy(path: str | Path) -> Policy:
+    return _built(read_policy(path))
+
+
+def read_policy(path: str | Path) -> Policy:
+    """With a `Blueprint` in place of its network."""
     if not Path(path).is_file():
         fault = "is a folder" if Path(path).is_dir() else "does not exist"
         raise CrowdshipError(f"{path}: the policy file {fault}. {REMEDY}")
@@ -83,7 +91,16 @@ def load_policy(path: str | Path) -> Policy:
 
 @functools.cache
 def shipped_policy(environment: str) -> Policy:
-    return load_policy(Path(__file__).parents[1] / "policies" / f"{environment}.safetensors")
+    return _built(read_shipped(environment))
+
+
+@functools.cache
+def read_shipped(environment: str) -> Policy:
+    return read_policy(Path(__file__).parents[1] / "policies" / f"{environment}.safetensors")
+
+
+def _built(policy: Policy) -> Policy:
+    return replace(policy, network=Blueprint.of(policy.network).build())
 
 
 def _read_header(path: str | Path, metadata: dict[str, str]) -> dict[str, Any]:
@@ -101,14 +118,16 @@ def _read_header(path: str | Path, metadata: dict[str, str]) -> dict[str, Any]:
 def _assemble(header: dict[str, Any], tensors: dict[str, np.ndarray]) -> Policy:
     if header.pop("sha256") != _checksum(header, tensors):
         raise ValueError("its checksum does not match")
-    network: Network
+    network: Any
     if "heads" in header:
         heads, hidden = tuple(map(tuple, header["heads"])), tuple(header["hidden"])
-        network = EntityNetwork(heads, hidden, header["context"], header["experts"])
+        network = Blueprint(
+            hidden, heads=heads, context=header["context"], experts=header["experts"]
+        )
     else:
-        network = QNetwork(header["actions"], tuple(header["hidden"]), header["dueling"])
+        network = Blueprint(tuple(header["hidden"]), header["actions"], header["dueling"])
     layers = {}
-    for layer, shape in layer_shapes(network, header["observation_size"]).items():
+    for layer, shape in network.layer_shapes(header["observation_size"]).items():
         kernel, bias = tensors[f"{layer}.kernel"], tensors[f"{layer}.bias"]
         if kernel.shape != shape or bias.shape != shape[1:]:
             raise ValueError(f"layer {layer} has the wrong shape")

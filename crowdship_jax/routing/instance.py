@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from dataclasses import field
 from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
-from flax import struct
 from jax import Array
 from jax.typing import ArrayLike
 
 from crowdship_jax.routing.optional import ARRAYS, filled, widths_of
+from crowdship_jax.runtime.pytrees import STATIC, pytree
 
 NEVER = 1e9  # stands for "no limit" and "no road"; finite, so that differences stay numbers
 
 
-@struct.dataclass
+@pytree
 class Instance:
     """Nodes are numbered pickups, deliveries, courier origins, then destinations.
 
@@ -44,11 +45,11 @@ class Instance:
     curvature: Array  # [] 1 / the Earth's radius with the haversine metric
     time_tolerance: Array  # [] minutes by which float32 may overshoot a limit that is met exactly
     load_tolerance: Array  # [] the same for loads
-    metric: str = struct.field(pytree_node=False, default="euclidean")
+    metric: str = field(default="euclidean", metadata=STATIC)
     # The optional rules in use. One that is absent is compiled away.
-    rules: dict[str, Array] = struct.field(default_factory=dict)
+    rules: dict[str, Array] = field(default_factory=dict)
 
-    if TYPE_CHECKING:  # `struct.dataclass` adds it
+    if TYPE_CHECKING:  # `pytree` adds it
 
         def replace(self, **changes: Any) -> Instance: ...
 

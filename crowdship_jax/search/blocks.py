@@ -10,11 +10,11 @@ from enum import IntEnum
 from typing import TYPE_CHECKING, Any
 
 import jax.numpy as jnp
-from flax import struct
 from jax import Array, lax
 
 from crowdship_jax.routing.instance import NEVER, Instance
 from crowdship_jax.routing.optional import has_fleet_rules
+from crowdship_jax.runtime.pytrees import pytree
 from crowdship_jax.search.crowds import find_crowds, shares_places, sweep_order
 from crowdship_jax.search.fleet.facts import LIMITLESS, absent_stops, fleet_facts
 from crowdship_jax.search.kernel import BLOCK, read
@@ -47,7 +47,7 @@ class Fact(IntEnum):
     PLACE = 12  # and on: the slot's place, then its partner's
 
 
-@struct.dataclass
+@pytree
 class Layout:
     """Slots hold the stops and origins in blocks, then the destinations, then spares."""
 
@@ -69,7 +69,7 @@ class Layout:
     nudge: Array  # [] see NUDGE
     fleet: Any  # `FleetFacts`, with fleet rules
 
-    if TYPE_CHECKING:  # `struct.dataclass` adds it
+    if TYPE_CHECKING:  # `pytree` adds it
 
         def replace(self, **changes: Any) -> Layout: ...
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
+import importlib.metadata
 import math
 import os
 import pickle
@@ -16,7 +17,6 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import flax
 import jax
 import jaxlib
 import numpy as np
@@ -96,6 +96,7 @@ class Compilation:
         self._store(self._source_key, lambda: (self._program_key, self._trees()))
         compiled = self._load()
         if compiled is None:
+            _strip_source_lines(self._lowered)
             compiled = _compile_afresh(self._lowered) if self._cache else self._lowered.compile()
             self._store(self._program_key, lambda: serialize_executable.serialize(compiled)[0])
         return compiled
@@ -118,6 +119,14 @@ class Compilation:
                     pickle.loads(program), in_tree, out_tree, self._devices[0].client, self._devices
                 )
         return None
+
+
+def _strip_source_lines(lowered: Lowered) -> None:
+    """Each operation's name and traceback would take a seventh of the time to load a program."""
+    from jax.extend.mlir.passmanager import PassManager
+
+    module: Any = lowered.compiler_ir()
+    PassManager.parse("builtin.module(strip-debuginfo)", module.context).run(module.operation)
 
 
 def _compile_afresh(lowered: Lowered) -> Compiled:
@@ -154,12 +163,19 @@ def _describe(name: str, arguments: Sequence[Any], devices: Sequence[Any]) -> st
         [str(jax.typeof(leaf)) for leaf in leaves],
         [(device.id, device.device_kind, device.client.platform_version) for device in devices],
         _processor(),
-        [library.__version__ for library in (jax, jaxlib, flax, np)],
+        [library.__version__ for library in (jax, jaxlib, np)],
+        _flax_version(),
         platform.python_version(),
         [os.environ.get(flags) for flags in ("XLA_FLAGS", "LIBTPU_INIT_ARGS")],
         settings_in_force(),
     )
     return _digest(repr(parts).encode())
+
+
+@functools.cache
+def _flax_version() -> str:
+    """Without importing it, which a stored program does not need."""
+    return importlib.metadata.version("flax")
 
 
 @functools.cache

@@ -131,11 +131,12 @@ class _QValues:
 
 def _policy(environment: str, choice: PolicyChoice) -> tuple[Policy, str]:
     """With the name that a plan records."""
-    from crowdship_jax.learning.policy import Policy, load_policy, shipped_policy
+    from crowdship_jax.learning.blueprint import Blueprint
+    from crowdship_jax.learning.policy import Policy, read_policy, read_shipped
 
     if choice is None:
-        return shipped_policy(environment), "shipped"
-    policy = choice if isinstance(choice, Policy) else load_policy(Path(choice))
+        return read_shipped(environment), "shipped"
+    policy = choice if isinstance(choice, Policy) else read_policy(Path(choice))
     name = "given" if policy is choice else str(choice)
     method = policy.environment.removesuffix("_steering")
     if method != environment:
@@ -143,4 +144,7 @@ def _policy(environment: str, choice: PolicyChoice) -> tuple[Policy, str]:
             f"The policy {name} was trained for the method {method}, not "
             f"{environment}. Add --method {method}, or give another policy."
         )
+    blueprint: Any = Blueprint.of(policy.network)
+    if policy is choice and blueprint.build() == policy.network:  # so it shares a file's program
+        policy = replace(policy, network=blueprint)
     return policy, name

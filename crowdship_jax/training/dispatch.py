@@ -16,7 +16,8 @@ from crowdship_jax.envs.dispatch.learned import HEADS, LEVERS, MYOPIC_BIASES, Le
 from crowdship_jax.envs.dispatch.observation import DAY_FEATURES
 from crowdship_jax.errors import CrowdshipError
 from crowdship_jax.evolution.step import Episode
-from crowdship_jax.learning.networks import EntityNetwork, Params, zero_params
+from crowdship_jax.learning.blueprint import zero_params
+from crowdship_jax.learning.networks import EntityNetwork, Params
 from crowdship_jax.training.config import Config
 from crowdship_jax.training.forecasts import Lessons, forecast_loss, play_for_lessons
 

@@ -15,7 +15,8 @@ from crowdship_jax.envs.search import SteeringEnv
 from crowdship_jax.envs.search.features import FEATURES
 from crowdship_jax.envs.search.levers import Levers
 from crowdship_jax.evolution.step import Episode
-from crowdship_jax.learning.networks import Params, QNetwork, zero_params
+from crowdship_jax.learning.blueprint import zero_params
+from crowdship_jax.learning.networks import Params, QNetwork
 from crowdship_jax.routing.instance import Instance
 from crowdship_jax.training.config import Config
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import flax.linen
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -164,6 +165,38 @@ for processor in "aabb":
     environment = {k: v for k, v in os.environ.items() if k != "JAX_COMPILATION_CACHE_DIR"}
     root = Path(__file__).parents[2]
     subprocess.run([sys.executable, "-c", script], cwd=root, env=environment, check=True)
+
+
+def test_a_command_runs_the_librarys_stored_program_without_flax(one_device, tmp_path):
+    problem = random_problem(0, 30, 8, "euclidean")
+    cs.write_problem(problem, tmp_path / "day.json")
+    expected = cs.solve(problem, rounds=200)
+    script = """
+import sys, jax
+from crowdship_jax.cli import main
+jax.config.update("jax_traceback_in_locations_limit", 0)
+assert main() == 0
+assert "flax" not in sys.modules
+"""
+    command = [sys.executable, "-c", script, "solve", "day.json", "--rounds", "200"]
+    subprocess.run([*command, "--out", "plan.json"], cwd=tmp_path, check=True)
+    assert cs.read_plan(problem, tmp_path / "plan.json").routes == expected.routes
+
+
+def test_a_loaded_policy_shares_the_program_of_its_file(one_device):
+    problem, path = random_problem(0, 30, 8, "euclidean"), compiling.PACKAGE / "policies"
+    policy = cs.load_policy(path / "search.safetensors")
+    assert isinstance(policy.network, flax.linen.Module)
+    expected, programs = cs.solve(problem, rounds=200), len(program._programs)
+    assert cs.solve(problem, rounds=200, policy=policy).routes == expected.routes
+    assert len(program._programs) == programs
+
+
+def test_a_stored_program_holds_no_source_lines(folder):
+    function = jax.jit(jax.named_scope("telltale")(lambda x: jnp.sin(x) * 2))
+    assert "telltale" in function.lower(ARGUMENT["x"]).compile().as_text()
+    fresh = jax.jit(jax.named_scope("telltale")(lambda x: jnp.sin(x) * 3))
+    assert "telltale" not in compiling.compile_once(fresh, ARGUMENT["x"], name="s")[0].as_text()
 
 
 def test_after_compiling_ahead_a_problem_of_that_size_compiles_nothing(one_device, monkeypatch):

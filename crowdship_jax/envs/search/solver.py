@@ -58,7 +58,7 @@ class SearchSolver:
     """
 
     env: SteeringEnv
-    network: Any  # a Flax module from observations to actions or their values
+    network: Any  # whose `apply` goes from observations to actions or their values
 
     def start(self, instance: Instance, routes: Routes | LinkedRoutes, key: Array) -> SolverState:
         return SolverState(*begin(instance, routes, key), jnp.float32(0))
