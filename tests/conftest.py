@@ -11,7 +11,14 @@ from tests import compiling
 # Tests that share compiled programs go to one worker. The slowest come first, so that the workers
 # end together; any other file is a group of its own.
 GROUPS = {
-    "solving": ("solving/test_quality.py", "solving/", "release/", "test_docs.py"),
+    "solving": (
+        "solving/test_quality.py",
+        "solving/test_crew.py",
+        "solving/test_fleet_rules.py",
+        "solving/",
+        "release/",
+        "test_docs.py",
+    ),
     "live": ("live/",),
     "service": ("service/",),
     "experiments": ("experiments/",),
@@ -23,6 +30,8 @@ GROUPS = {
 # The programs that these compile run for long enough to repay optimising them.
 LONG_RUNS = (
     "solving/test_quality.py",
+    "solving/test_crew.py",
+    "solving/test_fleet_rules.py::test_tiny_problems",
     "baselines/test_local_search.py",
     "paper/test_against_oracle.py::test_the_papers_settings",
     "paper/test_against_oracle.py::test_a_matrix",

@@ -1,6 +1,7 @@
 """The cost model in plain Python, on the problem file's content alone."""
 
 import math
+from functools import cache
 from itertools import permutations
 from math import inf
 
@@ -43,7 +44,7 @@ class Oracle:
             return inf if value is None else value
         if metric == "haversine":
             radius = 6371.0088 if self.data["unit"] == "km" else 3958.7613
-            distance = 2 * radius * math.asin(math.dist(_on_sphere(*a), _on_sphere(*b)) / 2)
+            distance = radius * _angle(*a, *b)
         elif metric == "manhattan":
             distance = abs(a[0] - b[0]) + abs(a[1] - b[1])
         else:
@@ -105,31 +106,29 @@ class Oracle:
         count, cheapest = len(self.requests), {}
         free = {one for one in range(count) if self._may_carry(courier, [one])}
 
-        def extend(nodes, taken, due):
+        def extend(nodes, taken, due, place, now):
             if not due and (cost := self._cost(courier, nodes)) < cheapest.get(taken, inf):
                 cheapest[taken] = cost
-            if not self._may_go_on(courier, nodes):
+            if nodes:
+                now = self._soonest_done(courier, place, now, nodes[-1])
+                place = self.stops[nodes[-1]]["at"]
+            if now == inf:
                 return
             for node in due:
-                extend([*nodes, node], taken, due - {node})
+                extend([*nodes, node], taken, due - {node}, place, now)
             for one in free - taken:
                 first, *others = self.nodes(one)
-                extend([*nodes, first], taken | {one}, due | set(others))
+                extend([*nodes, first], taken | {one}, due | set(others), place, now)
 
-        extend([], frozenset(), frozenset())
+        extend([], frozenset(), frozenset(), courier["origin"], courier["start"])
         return cheapest
 
-    def _may_go_on(self, courier, nodes):
-        """False if these stops are late even without set-up, breaks and gaps between windows."""
-        place, now = courier["origin"], courier["start"]
-        for node in nodes:
-            stop, request = self.stops[node], self.requests[node % len(self.requests)]
-            opens, closes = zip(*_windows(stop), strict=True)
-            now = max(now + self.minutes(courier, place, stop["at"]), min(opens)) + stop["service"]
-            place = stop["at"]
-            if now == inf or (now > max(closes) + SLACK and not request.get("on_board")):
-                return False
-        return True
+    def _soonest_done(self, courier, place, now, node):
+        """inf if the stop is late even without set-up, breaks and gaps between windows."""
+        stop, request = self.stops[node], self.requests[node % len(self.requests)]
+        opens, closes = zip(*_windows(stop), strict=True)
+        now = max(now + self.minutes(courier, place, stop["at"]), min(opens)) + stop["service"]
+        return now if now <= max(closes) + SLACK or request.get("on_board") else inf
 
 
 class _Trip:
@@ -254,6 +253,11 @@ def _begin(windows, ready, minutes):
 def _late_begin(windows, ready, minutes):
     last = max(windows, key=lambda window: window[1])
     return min(_begin(windows, ready, minutes), max(ready, last[0]))
+
+
+@cache
+def _angle(lon, lat, to_lon, to_lat):
+    return 2 * math.asin(math.dist(_on_sphere(lon, lat), _on_sphere(to_lon, to_lat)) / 2)
 
 
 def _on_sphere(lon, lat):
