@@ -5,6 +5,7 @@ from __future__ import annotations
 import atexit
 import ctypes
 import gc
+import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -13,7 +14,7 @@ from typing import Any
 
 # glibc's `mallopt`: no fast bins, which it keeps merging while a program loads, and a heap that
 # grows in large steps. That stops the thresholds from adapting, so they start at their ceilings.
-M_MXFAST, M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD = 1, -1, -2, -3
+M_MXFAST, M_TRIM_THRESHOLD, M_TOP_PAD, M_MMAP_THRESHOLD, M_ARENA_MAX = 1, -1, -2, -3, -8
 MALLOC = {M_MXFAST: 0, M_TOP_PAD: 16 << 20, M_MMAP_THRESHOLD: 32 << 20, M_TRIM_THRESHOLD: 64 << 20}
 
 
@@ -34,8 +35,10 @@ def hasten_start_and_exit() -> None:
     gc.set_threshold(1_000_000)
     atexit.register(_keep_modules_whole)
     if sys.platform == "linux":
+        # A thread's own heap grows a page at a time, and on one core it saves no waiting for locks.
+        options = MALLOC | ({M_ARENA_MAX: 1} if len(os.sched_getaffinity(0)) == 1 else {})
         with suppress(AttributeError):  # not every C library has it
-            for option, value in MALLOC.items():
+            for option, value in options.items():
                 ctypes.CDLL(None).mallopt(option, value)
 
 
