@@ -8,6 +8,8 @@ import os
 
 import jax
 
+from crowdship_jax.runtime.garbage import tune_allocator
+
 # Of each option that changes the program before LLVM sees it: the tests' value, then XLA's own.
 _PIPELINE = {"xla_cpu_opt_preset": ("FAST_COMPILE", "CPU_OPT_PRESET_DEFAULT")}
 if jax.__version_info__ < (0, 11):
@@ -32,6 +34,7 @@ def lower_effort():
     # Tracing is slowed by noting each operation's Python stack, and by collecting garbage often.
     jax.config.update("jax_traceback_in_locations_limit", 0)
     gc.set_threshold(100_000)
+    tune_allocator()
 
 
 def optimise(is_wanted):

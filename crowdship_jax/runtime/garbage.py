@@ -34,6 +34,11 @@ def hasten_start_and_exit() -> None:
     """For a command, which owns its process. Loading JAX makes many objects and no garbage."""
     gc.set_threshold(1_000_000)
     atexit.register(_keep_modules_whole)
+    tune_allocator()
+
+
+def tune_allocator() -> None:
+    """XLA makes and frees a great many small objects while it compiles or loads a program."""
     if sys.platform == "linux":
         # A thread's own heap grows a page at a time, and on one core it saves no waiting for locks.
         options = MALLOC | ({M_ARENA_MAX: 1} if len(os.sched_getaffinity(0)) == 1 else {})

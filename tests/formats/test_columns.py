@@ -23,7 +23,8 @@ def test_columns_can_be_named_and_the_notes_say_what_was_used(tmp_path):
     assert to_dict(problem) == clean
     assert "order_id as id" in problem.notes[0]
     assert "Klaar om as ready, due; ignored: customer." in problem.notes[0]
-    assert "no heading 'klar'" in refusal(tmp_path, columns={"ready": "klar"})
+    with pytest.warns(InputWarning, match="no column is read as ready"):
+        assert "no heading 'klar'" in refusal(tmp_path, columns={"ready": "klar"})
     assert "Did you mean 'ready'?" in refusal(tmp_path, columns={"redy": "Klaar om"})
 
 
