@@ -5,12 +5,13 @@ from __future__ import annotations
 import atexit
 import ctypes
 import gc
-import os
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from types import ModuleType
 from typing import Any
+
+from crowdship_jax.runtime.devices import cpu_cores
 
 # glibc's `mallopt`: no fast bins, which it keeps merging while a program loads, and a heap that
 # grows in large steps. That stops the thresholds from adapting, so they start at their ceilings.
@@ -41,7 +42,7 @@ def tune_allocator() -> None:
     """XLA makes and frees a great many small objects while it compiles or loads a program."""
     if sys.platform == "linux":
         # A thread's own heap grows a page at a time, and on one core it saves no waiting for locks.
-        options = MALLOC | ({M_ARENA_MAX: 1} if len(os.sched_getaffinity(0)) == 1 else {})
+        options = MALLOC | ({M_ARENA_MAX: 1} if cpu_cores() == 1 else {})
         with suppress(AttributeError):  # not every C library has it
             for option, value in options.items():
                 ctypes.CDLL(None).mallopt(option, value)
