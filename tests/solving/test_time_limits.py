@@ -62,11 +62,11 @@ def clock(monkeypatch, one_device):
 
         monkeypatch.setattr(owner, name, slow)
 
-    # A stretch is not made longer by what another thread does meanwhile.
+    # Neither a stretch nor finding reasons is made longer by what another thread does meanwhile.
     own_time = SimpleNamespace(perf_counter=lambda: own[threading.get_ident()])
-    monkeypatch.setattr(budget, "time", own_time)
-    for module in stopwatch, call:
-        monkeypatch.setattr(module, "time", SimpleNamespace(perf_counter=lambda: clock.now))
+    for module in budget, call:
+        monkeypatch.setattr(module, "time", own_time)
+    monkeypatch.setattr(stopwatch, "time", SimpleNamespace(perf_counter=lambda: clock.now))
     takes(program.Program, "__init__", lambda *_: COMPILING)
     takes(program.Program, "advance", lambda _, shared, runs: ITERATION * int(shared[1].steps))
     takes(plans, "explain", lambda *_: EXPLAINING)
